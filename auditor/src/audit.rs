@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 
 use crypte_deployment::{Deployment, Witness};
 use crypte_ledger::{Checkpoint, MerkleLog};
-use crypte_messages::AttestedCsp;
 use crypte_transport::Config;
 
 use crate::{
@@ -12,7 +11,7 @@ use crate::{
     forks::{self, Memory},
     replay::Replay,
     report::{EnclaveReport, LedgerReport},
-    source::{Freshness, bundle, live},
+    source::{Freshness, Signer, bundle, live},
 };
 
 /// An audit of one deployment, under the trust policy in its config.
@@ -53,37 +52,38 @@ impl<'a> Audit<'a> {
         Self { answers, ..self }
     }
 
-    /// Audits the running deployment, whose CSP must attest to a fresh nonce.
+    /// Audits the running deployment, whose CSP must attest to a fresh nonce. If every dataset is
+    /// mutual, the signatures of both pinned servers are enough.
     pub fn live(&self) -> Result<Report, AuditError> {
-        let deployment = self.connect()?;
-        let mut csp = deployment.attest()?;
-        let memory = Memory::recall(self.witness.as_ref(), &csp)?;
+        let (deployment, policy) = (self.connect()?, &self.config.policy);
+        let mut csp = live::attest(&deployment, policy)?;
+        let memory = Memory::recall(self.witness.as_ref(), &csp.head)?;
         // Another command may have remembered a later head since the CSP attested. A second
         // attestation comes after that for certain, so a shorter ledger then is a rollback.
-        if memory.is_ahead_of(&csp.checkpoint) {
-            csp = deployment.attest()?;
+        if memory.is_ahead_of(&csp.head.checkpoint) {
+            csp = live::attest(&deployment, policy)?;
         }
-        let mut replay = Replay::new(&csp, &self.config.policy);
-        let log = live::read(&deployment, &csp.checkpoint, |line| replay.apply(line))?;
-        self.conclude(&csp, &log, replay, &memory, Freshness::Live)
+        self.replay(csp, &memory, Freshness::Live, |head, each| {
+            live::read(&deployment, head, each)
+        })
     }
 
     /// Audits an exported bundle, without the network.
     pub fn bundle(&self, dir: impl AsRef<Path>) -> Result<Report, AuditError> {
         let csp = bundle::attest(dir.as_ref(), &self.config.policy)?;
-        let memory = Memory::recall(self.witness.as_ref(), &csp)?;
-        let mut replay = Replay::new(&csp, &self.config.policy);
-        let log = bundle::read(dir.as_ref(), &csp.checkpoint, |line| replay.apply(line))?;
-        self.conclude(&csp, &log, replay, &memory, Freshness::Archived)
+        let memory = Memory::recall(self.witness.as_ref(), &csp.head)?;
+        self.replay(csp, &memory, Freshness::Archived, |head, each| {
+            bundle::read(dir.as_ref(), head, each)
+        })
     }
 
     /// Saves the running deployment's ledger as a bundle, and returns its checkpoint. The entries
     /// are authenticated but not replayed, so that a dishonest ledger can be kept as evidence.
     pub fn export(&self, dir: impl AsRef<Path>) -> Result<Checkpoint, AuditError> {
         let deployment = self.connect()?;
-        let csp = deployment.attest()?;
+        let csp = live::attest(&deployment, &self.config.policy)?.head;
         bundle::export(dir.as_ref(), &deployment, &csp)?;
-        Ok(csp.head.checkpoint)
+        Ok(csp.checkpoint)
     }
 
     /// An auditor holds the whole log, so it compares checkpoints itself and needs no proof.
@@ -91,26 +91,34 @@ impl<'a> Audit<'a> {
         Ok(Deployment::new(self.config)?.with_witness(None))
     }
 
-    fn conclude(
+    fn replay(
         &self,
-        csp: &AttestedCsp,
-        log: &MerkleLog,
-        replay: Replay<'_>,
+        Signer { head, enclave }: Signer,
         memory: &Memory,
         freshness: Freshness,
+        read: impl FnOnce(&Checkpoint, EachLine<'_>) -> Result<MerkleLog, AuditError>,
     ) -> Result<Report, AuditError> {
-        replay.finish()?;
-        let continuity = memory.compare(log, freshness)?;
-        for path in &self.checkpoints {
-            forks::compare_file(path, csp, log, freshness)?;
+        let attested = enclave.as_ref().ok().cloned();
+        let mut replay = Replay::new(&head, attested.as_ref(), &self.config.policy);
+        let log = read(&head.checkpoint, &mut |line| replay.apply(line))?;
+        if !replay.is_all_mutual() {
+            enclave?;
         }
-        memory.advance(csp)?;
-        let check = |path: &PathBuf| answer::check(path, &csp.keys, log, &replay);
+        replay.finish()?;
+        let continuity = memory.compare(&log, freshness)?;
+        for path in &self.checkpoints {
+            forks::compare_file(path, &head, &log, freshness)?;
+        }
+        memory.advance(&head)?;
+        let check = |path: &PathBuf| answer::check(path, &head.keys, &log, &replay);
         Ok(Report {
             answers: self.answers.iter().map(check).collect::<Result<_, _>>()?,
-            enclave: EnclaveReport::new(&csp.enclave, freshness, replay.builds()),
+            enclave: match &attested {
+                Some(enclave) => EnclaveReport::new(enclave, freshness, replay.builds()),
+                None => EnclaveReport::UNATTESTED,
+            },
             ledger: LedgerReport {
-                checkpoint: csp.checkpoint.clone(),
+                checkpoint: head.checkpoint.clone(),
                 continuity,
                 checkpoints_compared: self.checkpoints.len(),
             },
@@ -118,3 +126,5 @@ impl<'a> Audit<'a> {
         })
     }
 }
+
+type EachLine<'a> = &'a mut dyn FnMut(&str) -> Result<(), AuditError>;

@@ -8,7 +8,7 @@ use std::{
 use crypte_deployment::Witness;
 use crypte_disk::Readers;
 use crypte_ledger::{Checkpoint, MAX_NOTE_BYTES, MerkleLog};
-use crypte_messages::AttestedCsp;
+use crypte_messages::Head;
 
 use crate::{
     AuditError, Continuity,
@@ -22,7 +22,7 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    pub(crate) fn recall(witness: Option<&Witness>, csp: &AttestedCsp) -> Result<Self, AuditError> {
+    pub(crate) fn recall(witness: Option<&Witness>, csp: &Head) -> Result<Self, AuditError> {
         let path = witness.map(|witness| witness.path(csp));
         let seen = match &path {
             Some(path) => remembered(path, csp).map_err(unusable(path))?,
@@ -52,7 +52,7 @@ impl Memory {
     }
 
     /// Remembers the checkpoint of `csp`, unless a later one has been remembered meanwhile.
-    pub(crate) fn advance(&self, csp: &AttestedCsp) -> Result<(), AuditError> {
+    pub(crate) fn advance(&self, csp: &Head) -> Result<(), AuditError> {
         let Some(path) = &self.path else {
             return Ok(());
         };
@@ -71,13 +71,13 @@ impl Memory {
 /// Demands that `log` extends the signed checkpoint in `path`.
 pub(crate) fn compare_file(
     path: &Path,
-    csp: &AttestedCsp,
+    csp: &Head,
     log: &MerkleLog,
     freshness: Freshness,
 ) -> Result<(), AuditError> {
     let note = read_file(path, MAX_NOTE_BYTES)?;
     let other = csp
-        .open_checkpoint(&String::from_utf8_lossy(&note))
+        .open_remembered(&String::from_utf8_lossy(&note))
         .map_err(|cause| AuditError::ForeignCheckpoint {
             path: path.into(),
             cause,
@@ -100,9 +100,9 @@ fn compare(
     }
 }
 
-fn remembered(path: &Path, csp: &AttestedCsp) -> io::Result<Option<Checkpoint>> {
+fn remembered(path: &Path, csp: &Head) -> io::Result<Option<Checkpoint>> {
     match std::fs::read_to_string(path) {
-        Ok(note) => Ok(Some(csp.open_checkpoint(&note).map_err(io::Error::other)?)),
+        Ok(note) => Ok(Some(csp.open_remembered(&note).map_err(io::Error::other)?)),
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
         Err(error) => Err(error),
     }

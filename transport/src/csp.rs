@@ -4,6 +4,7 @@ use std::time::SystemTime;
 
 use crypte_attestation::Policy;
 use crypte_messages::AttestedCsp;
+use crypte_messages::public::Attestation;
 
 use crate::{Client, Config, Error, Identity};
 
@@ -22,12 +23,18 @@ pub fn connect_to_csp(config: &Config) -> Result<(Client, AttestedCsp), Error> {
 
 /// Has the CSP attest to a fresh nonce. `client` may be of the CSP, or of an AS that relays it.
 pub fn attest_csp(client: &Client, policy: &Policy) -> Result<AttestedCsp, Error> {
-    let nonce = rand::random::<[u8; 32]>();
-    let attestation = client.get(&format!("/v1/attestation?nonce={}", hex::encode(nonce)))?;
+    let (attestation, nonce) = challenge(client)?;
     Ok(AttestedCsp::verify(
         policy,
         attestation,
         Some(&nonce),
         SystemTime::now(),
     )?)
+}
+
+/// An unchecked attestation, and the fresh nonce that it was asked for with.
+pub fn challenge(client: &Client) -> Result<(Attestation, [u8; 32]), Error> {
+    let nonce = rand::random::<[u8; 32]>();
+    let route = format!("/v1/attestation?nonce={}", hex::encode(nonce));
+    Ok((client.get(&route)?, nonce))
 }

@@ -11,7 +11,7 @@ pub mod tls;
 
 pub use client::{Client, Stream, path_segment};
 pub use config::{Config, ConfigError};
-pub use csp::{attest_csp, connect_to_csp};
+pub use csp::{attest_csp, challenge, connect_to_csp};
 pub use error::Error;
 pub use tls::Identity;
 

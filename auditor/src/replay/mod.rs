@@ -9,9 +9,9 @@ mod starts;
 
 use std::collections::{HashMap, HashSet};
 
-use crypte_attestation::Policy;
+use crypte_attestation::{Attested, Policy};
 use crypte_ledger::{AsKey, DatasetId, Entry, Event, Initiator, Manifest, SignedManifest};
-use crypte_messages::{AttestedCsp, Head};
+use crypte_messages::Head;
 use crypte_programs::{Cipher, Mode};
 
 pub use self::fault::Fault;
@@ -20,22 +20,23 @@ use crate::{AuditError, Build, DatasetReport};
 
 /// What the entries so far add up to.
 pub(crate) struct Replay<'a> {
-    csp: &'a AttestedCsp,
+    csp: &'a Head,
     policy: &'a Policy,
     next: u64,
-    starts: Starts<'a>,
+    /// `None` without an attestation, as nothing then vouches for any code.
+    starts: Option<Starts<'a>>,
     accounts: HashMap<DatasetId, Account>,
     names: HashSet<String>,
     plans: Plans,
 }
 
 impl<'a> Replay<'a> {
-    pub(crate) fn new(csp: &'a AttestedCsp, policy: &'a Policy) -> Self {
+    pub(crate) fn new(csp: &'a Head, enclave: Option<&'a Attested>, policy: &'a Policy) -> Self {
         Self {
             csp,
             policy,
             next: 0,
-            starts: Starts::new(csp, policy),
+            starts: enclave.map(|enclave| Starts::new(enclave, policy)),
             accounts: HashMap::new(),
             names: HashSet::new(),
             plans: Plans::default(),
@@ -60,7 +61,13 @@ impl<'a> Replay<'a> {
                 self.csp.attestation.clone(),
             )?;
         }
-        self.starts.check_last()
+        self.starts.as_ref().map_or(Ok(()), Starts::check_last)
+    }
+
+    /// Whether there are datasets, and none of them rests on the enclave.
+    pub(crate) fn is_all_mutual(&self) -> bool {
+        let is_mutual = |account: &Account| account.as_key.is_some();
+        !self.accounts.is_empty() && self.accounts.values().all(is_mutual)
     }
 
     /// The key that must countersign the dataset's answers, if it is mutual.
@@ -73,7 +80,11 @@ impl<'a> Replay<'a> {
     }
 
     pub(crate) fn builds(&self) -> Vec<Build> {
-        self.starts.builds().to_vec()
+        self.starts
+            .iter()
+            .flat_map(Starts::builds)
+            .cloned()
+            .collect()
     }
 
     /// In order of creation.
@@ -93,8 +104,9 @@ impl<'a> Replay<'a> {
         }
         let (accounts, plans) = (&mut self.accounts, &mut self.plans);
         match entry.event {
-            Event::EnclaveStarted { measurement, keys } => {
-                self.starts.record(index, &measurement, &keys)
+            Event::EnclaveStarted { keys, .. } if keys != self.csp.keys => Err(Fault::OtherKeys),
+            Event::EnclaveStarted { measurement, .. } => {
+                (self.starts.as_mut()).map_or(Ok(()), |starts| starts.record(index, &measurement))
             }
             _ if index == 0 => Err(Fault::NotStarted),
             Event::DatasetCreated { manifest } => self.create(index, &manifest),

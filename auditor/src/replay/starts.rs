@@ -1,14 +1,12 @@
 //! The enclave's logged starts, against what its platform attests.
 
-use crypte_attestation::{Measurement, Policy};
-use crypte_ledger::CspKeys;
-use crypte_messages::AttestedCsp;
+use crypte_attestation::{Attested, Measurement, Policy};
 
 use super::Fault;
 use crate::{AuditError, Build};
 
 pub(super) struct Starts<'a> {
-    csp: &'a AttestedCsp,
+    enclave: &'a Attested,
     /// The code that a start may name.
     allowed: &'a [Measurement],
     builds: Vec<Build>,
@@ -16,10 +14,10 @@ pub(super) struct Starts<'a> {
 }
 
 impl<'a> Starts<'a> {
-    pub(super) fn new(csp: &'a AttestedCsp, policy: &'a Policy) -> Self {
-        let history = csp.enclave.history();
+    pub(super) fn new(enclave: &'a Attested, policy: &'a Policy) -> Self {
+        let history = enclave.history();
         Self {
-            csp,
+            enclave,
             // Hardware attests no history, so there the policy is all that a start can be held to.
             allowed: match history {
                 [] => &policy.measurements,
@@ -30,12 +28,9 @@ impl<'a> Starts<'a> {
         }
     }
 
-    pub(super) fn record(&mut self, index: u64, code: &str, keys: &CspKeys) -> Result<(), Fault> {
-        if *keys != self.csp.keys {
-            return Err(Fault::OtherKeys);
-        }
+    pub(super) fn record(&mut self, index: u64, code: &str) -> Result<(), Fault> {
         let code: Measurement = code.parse().map_err(|_| Fault::UnattestedCode)?;
-        if code != self.csp.enclave.measurement() && !self.allowed.contains(&code) {
+        if code != self.enclave.measurement() && !self.allowed.contains(&code) {
             return Err(Fault::UnattestedCode);
         }
         let known = self.builds.iter().position(|b| b.measurement == code);
@@ -50,7 +45,7 @@ impl<'a> Starts<'a> {
 
     /// An enclave logs its start before it serves, so the last start is that of the running code.
     pub(super) fn check_last(&self) -> Result<(), AuditError> {
-        let running = self.csp.enclave.measurement();
+        let running = self.enclave.measurement();
         let (index, fault) = match self.last {
             Some((_, code)) if code == running => return Ok(()),
             Some((index, _)) => (index, Fault::NotTheRunningCode(running)),

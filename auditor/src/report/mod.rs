@@ -17,7 +17,8 @@ use crate::source::Freshness;
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Report {
-    /// The code that holds the keys.
+    /// The code that holds the keys. In JSON it is `null` if it is not `attested`.
+    #[serde(serialize_with = "if_attested")]
     pub enclave: EnclaveReport,
     /// The log as a whole.
     pub ledger: LedgerReport,
@@ -31,6 +32,10 @@ pub struct Report {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct EnclaveReport {
+    /// False only if every dataset is mutual, and no attestation satisfied the policy. The other
+    /// fields then say nothing.
+    #[serde(skip)]
+    pub attested: bool,
     /// The platform is simulated, and so open to the operator of its host.
     pub simulated: bool,
     /// The attestation answers this audit's nonce. A bundle's does not.
@@ -158,8 +163,19 @@ pub struct AnswerReport {
 }
 
 impl EnclaveReport {
+    pub(crate) const UNATTESTED: Self = Self {
+        attested: false,
+        simulated: true,
+        fresh: false,
+        attested_at: Timestamp::UNIX_EPOCH,
+        measurement: Measurement::DEBUG,
+        history_attested: false,
+        builds: Vec::new(),
+    };
+
     pub(crate) fn new(enclave: &Attested, freshness: Freshness, builds: Vec<Build>) -> Self {
         Self {
+            attested: true,
             simulated: enclave.simulated(),
             fresh: freshness == Freshness::Live,
             attested_at: timestamp(enclave.timestamp()),
@@ -187,4 +203,8 @@ pub(crate) fn timestamp(time: SystemTime) -> Timestamp {
 /// serde refuses a path that is not UTF-8.
 fn as_text<S: serde::Serializer>(path: &std::path::Path, out: S) -> Result<S::Ok, S::Error> {
     out.collect_str(&path.display())
+}
+
+fn if_attested<S: serde::Serializer>(enclave: &EnclaveReport, out: S) -> Result<S::Ok, S::Error> {
+    enclave.attested.then_some(enclave).serialize(out)
 }

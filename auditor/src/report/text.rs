@@ -35,6 +35,10 @@ pub(crate) fn platform(simulated: bool) -> &'static str {
 
 fn enclave(f: &mut Formatter<'_>, enclave: &EnclaveReport) -> fmt::Result {
     writeln!(f, "\nEnclave")?;
+    if !enclave.attested {
+        let reason = "no, and no dataset needs it: all are mutual, and both servers signed";
+        return row(f, "Attested", reason);
+    }
     row(f, "Platform", platform(enclave.simulated))?;
     let meaning = if enclave.fresh {
         "in answer to this audit's challenge"

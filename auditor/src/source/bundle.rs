@@ -12,10 +12,10 @@ use crypte_deployment::Deployment;
 use crypte_disk::{Draft, Readers};
 use crypte_ledger::{Checkpoint, MAX_NOTE_BYTES, MerkleLog, leaf_hash, version_of};
 use crypte_messages::public::Attestation;
-use crypte_messages::{AttestedCsp, TrustError};
+use crypte_messages::{AttestedCsp, Head};
 use serde::{Deserialize, Serialize};
 
-use super::{Freshness, live, read_file, unreadable};
+use super::{Freshness, Signer, live, read_file, unreadable};
 use crate::{AuditError, forks};
 
 pub(crate) const VERSION: u32 = 1;
@@ -39,7 +39,7 @@ struct Header {
 }
 
 /// Checks the bundle's attestation, as of the time it was issued, and its checkpoint.
-pub(crate) fn attest(dir: &Path, policy: &Policy) -> Result<AttestedCsp, AuditError> {
+pub(crate) fn attest(dir: &Path, policy: &Policy) -> Result<Signer, AuditError> {
     let json = read_file(&dir.join(HEADER), MAX_HEADER_BYTES)?;
     let damaged = |_| AuditError::DamagedBundle(dir.join(HEADER));
     let header: Header = match version_of(&json).map_err(damaged)? {
@@ -50,15 +50,19 @@ pub(crate) fn attest(dir: &Path, policy: &Policy) -> Result<AttestedCsp, AuditEr
         document: read_file(&dir.join(DOCUMENT), MAX_DOCUMENT_BYTES)?,
         history: header.history,
     };
-    let enclave = policy
-        .verify_archived(&evidence)
-        .map_err(TrustError::from)?;
     let note = read_file(&dir.join(CHECKPOINT), MAX_NOTE_BYTES)?;
     let attestation = Attestation {
         evidence,
         checkpoint: String::from_utf8_lossy(&note).into(),
     };
-    Ok(AttestedCsp::from_enclave(enclave, attestation)?)
+    let attest = |attestation: Attestation| {
+        AttestedCsp::from_enclave(policy.verify_archived(&attestation.evidence)?, attestation)
+    };
+    let first_line = || {
+        let mut lines = Lines::open(dir.join(ENTRIES)).ok()?;
+        String::from_utf8(lines.next().ok()??.to_vec()).ok()
+    };
+    Ok(Signer::new(policy, attestation, attest, first_line)?)
 }
 
 /// Hands each entry under `head` to `each`, in order, and returns their tree.
@@ -85,11 +89,7 @@ pub(crate) fn read(
 }
 
 /// Writes the bundle of `csp`. An earlier bundle in `dir` is replaced only if this extends it.
-pub(crate) fn export(
-    dir: &Path,
-    deployment: &Deployment,
-    csp: &AttestedCsp,
-) -> Result<(), AuditError> {
+pub(crate) fn export(dir: &Path, deployment: &Deployment, csp: &Head) -> Result<(), AuditError> {
     let unwritable = |cause| AuditError::Unwritable {
         path: dir.into(),
         cause,

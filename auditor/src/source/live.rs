@@ -1,10 +1,25 @@
 //! Entries from a running AS, a page at a time.
 
+use std::time::SystemTime;
+
+use crypte_attestation::Policy;
 use crypte_commands::progress;
 use crypte_deployment::Deployment;
 use crypte_ledger::{Checkpoint, MerkleLog, verify_consistency};
+use crypte_messages::AttestedCsp;
+use crypte_transport::challenge;
 
+use super::Signer;
 use crate::AuditError;
+
+/// Has the CSP attest to a fresh nonce.
+pub(crate) fn attest(deployment: &Deployment, policy: &Policy) -> Result<Signer, AuditError> {
+    let (attestation, nonce) = challenge(deployment.client())?;
+    let attest =
+        |attestation| AttestedCsp::verify(policy, attestation, Some(&nonce), SystemTime::now());
+    let first_line = || deployment.entries(0, 1).ok()?.into_iter().next();
+    Ok(Signer::new(policy, attestation, attest, first_line)?)
+}
 
 /// Hands each entry under `head` to `each`, in order, and returns their tree.
 pub(crate) fn read(

@@ -1,8 +1,9 @@
-//! Where entries come from. A source hands on a line only once it is tied to the attested
+//! Where entries come from. A source hands on a line only once it is tied to the signed
 //! checkpoint, so whatever the replay then finds wrong is the CSP's own doing.
 
 pub(crate) mod bundle;
 pub(crate) mod live;
+mod signer;
 
 use std::{
     fs::File,
@@ -10,6 +11,7 @@ use std::{
     path::Path,
 };
 
+pub(crate) use self::signer::Signer;
 use crate::AuditError;
 
 /// Whether the attested head is known to be the ledger's current one.
