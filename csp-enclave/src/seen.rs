@@ -24,11 +24,11 @@ struct Row {
 }
 
 impl Seen {
-    /// Where the envelope with this encapsulation was admitted.
+    /// Where the envelope with this encapsulation was last placed. A rebuild places rows again.
     pub(crate) fn get(&self, encapsulation: &Fingerprint) -> Option<Place> {
-        let row = self.runs.iter().find_map(|run| {
-            let at = run.binary_search_by_key(encapsulation, |row| row.encapsulation);
-            at.ok().map(|at| run[at])
+        let row = self.runs.iter().rev().find_map(|run| {
+            let end = run.partition_point(|row| row.encapsulation <= *encapsulation);
+            (run[..end].last()).filter(|row| row.encapsulation == *encapsulation)
         })?;
         let [a, b, c, d, e] = row.number;
         let number = u64::from_le_bytes([a, b, c, d, e, 0, 0, 0]);
@@ -84,6 +84,19 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
+
+    #[test]
+    fn a_rebuild_gives_its_rows_new_places() {
+        let all = Vec::from_iter((0..200).map(|row| Fingerprint::from(Hash([row; 32]))));
+        // The first two rebuilds stay in a run apart, and the last is merged with all.
+        let mut seen = Seen::default();
+        for (entry, first) in [(1, 0), (2, 197), (3, 198), (4, 100)] {
+            seen.admit(entry, &all[first..]);
+            let row = (199 - first) as u32;
+            assert_eq!(seen.get(&all[199]), Some(Place { entry, row }));
+            assert_eq!(seen.get(&all[5]), Some(Place { entry: 1, row: 5 }));
+        }
+    }
 
     #[test]
     fn every_row_is_found_in_its_place_and_takes_under_24_bytes() {

@@ -236,6 +236,13 @@ impl State {
             } => {
                 let dataset = self.dataset_mut(&dataset)?;
                 dataset.retire(replaces, entry)?;
+                if let Private::Mutual {
+                    change: Change::Built { encapsulations, .. },
+                    ..
+                } = &record.private
+                {
+                    dataset.seen.admit(entry, encapsulations);
+                }
                 dataset.admitted.insert(entry, rows as u32);
                 if rows > 0 {
                     dataset.log(

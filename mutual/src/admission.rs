@@ -254,7 +254,8 @@ fn first_ticks(circuit: &mut Circuit, ticked: &mut Vec<Bit>, most: usize, tick: 
     });
     let mut carry = kept;
     for level in ticked.iter_mut() {
-        (*level, carry) = (circuit.or(*level, carry), circuit.and(*level, carry));
+        let (either, passes) = (circuit.xor(*level, carry), circuit.and(*level, carry));
+        (*level, carry) = (circuit.xor(either, passes), passes);
     }
     ticked.extend((ticked.len() < most).then_some(carry));
     kept

@@ -164,3 +164,40 @@ fn the_first_release_gets_answers_by_its_own_rules() {
         assert!(message.contains("upgrade crypte"), "{message}");
     }
 }
+
+#[test]
+#[ignore = "needs the commands that scripts/build-releases.sh builds"]
+fn the_first_release_keeps_its_datasets_beside_a_mutual_one_and_refuses_that() {
+    let (deployment, first) = (
+        Deployment::start(),
+        today().with_file_name("releases").join("v0_1_0"),
+    );
+    deployment.run(
+        today(),
+        r#"printf 'a\n1\n2\n2\n' > t.csv
+        for mode in verified mutual; do
+          echo "name = '$mode'
+          attribute = [{ name = 'a', type = 'integer', min = 0, max = 9 }]" > t.toml
+          as-node dataset create --schema t.toml --budget 2000 --mode $mode
+          owner-client submit $mode --csv t.csv --receipts $mode.receipts
+          as-node query "SELECT COUNT(*) FROM $mode WHERE a = 2" --epsilon 1
+        done"#,
+    );
+    let old = |line: &str| deployment.run(&first, line);
+    old("owner-client submit verified --csv t.csv --receipts old.receipts");
+    let sql = "SELECT COUNT(*) AS n FROM verified WHERE a = 2";
+    let answer = old(&format!(
+        "as-node query '{sql}' --epsilon 1000 --format csv"
+    ));
+    assert_eq!(Vec::from_iter(answer.lines()), ["n", "4"]);
+    old("owner-client check --receipts old.receipts && as-node history");
+    assert!(!old("as-node dataset list").contains("mutual"));
+    for refused in [
+        "auditor verify",
+        "owner-client submit mutual --csv t.csv --receipts other.receipts",
+        "as-node query 'SELECT COUNT(*) FROM mutual WHERE a = 2' --epsilon 1",
+    ] {
+        let message = old(&format!("! {refused} 2>&1"));
+        assert!(message.contains("upgrade crypte"), "{message}");
+    }
+}

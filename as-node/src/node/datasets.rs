@@ -186,7 +186,7 @@ impl Node {
 
     /// Whether the dataset was frozen. It also ends any pause in admission.
     pub(crate) fn thaw(&self, dataset: &Dataset) -> Result<bool, NodeError> {
-        self.store.end_runs(dataset.key)?;
+        self.store.forget_broken_runs(dataset.key)?;
         Ok(self.store.thaw(dataset.key)?)
     }
 

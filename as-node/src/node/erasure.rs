@@ -49,10 +49,10 @@ impl Node {
         follow().inspect_err(|_| self.is_behind.store(true, Ordering::Relaxed))
     }
 
-    fn carry_out(&self, Entry { index, event, .. }: Entry) -> Result<(), NodeError> {
+    fn carry_out(&self, entry: Entry) -> Result<(), NodeError> {
         let (Event::RowsWithdrawn { dataset, .. }
         | Event::DatasetClosed { dataset }
-        | Event::DatasetDestroyed { dataset }) = event
+        | Event::DatasetDestroyed { dataset }) = entry.event
         else {
             return Ok(());
         };
@@ -60,7 +60,7 @@ impl Node {
             return Ok(());
         };
         for prepared in self.store.prepared_jobs(dataset.key)? {
-            let is_void = match &event {
+            let is_void = match &entry.event {
                 Event::RowsWithdrawn { replaces, .. } => prepared
                     .lanes
                     .iter()
@@ -73,22 +73,13 @@ impl Node {
                 self.remove_keys(prepared.job.statement.job)?;
             }
         }
-        match event {
-            // The CSP's word alone takes nothing out of a mutual dataset.
-            Event::RowsWithdrawn {
-                root,
-                rows,
-                withdrawn,
-                ..
-            } if dataset.as_key.is_some()
-                && !self.store.made_segment(
-                    dataset.id,
-                    (root, rows),
-                    false,
-                    Some(&withdrawn),
-                )? => {}
+        match &entry.event {
+            // The CSP's word alone takes no row out of a mutual dataset.
+            Event::RowsWithdrawn { .. }
+                if dataset.as_key.is_some() && self.store.note_logged(&entry)?.is_none() => {}
             Event::RowsWithdrawn { withdrawn, .. } => {
-                self.store.note_withdrawal(dataset.key, index, &withdrawn)?;
+                self.store
+                    .note_withdrawal(dataset.key, entry.index, withdrawn)?;
                 lock(&dataset.backlog).segments_changed();
             }
             Event::DatasetClosed { .. } => self.store.close(dataset.key)?,

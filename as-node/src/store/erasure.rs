@@ -29,8 +29,8 @@ impl Store {
     ) -> Result<()> {
         self.erasing(|transaction| {
             for Withdrawn { place, envelope } in rows {
-                let note = "INSERT OR IGNORE INTO withdrawn VALUES (?, ?, ?)";
-                transaction.prepare_cached(note)?.execute((place.entry, place.row, envelope.map(|_| at)))?;
+                let note = "INSERT OR IGNORE INTO withdrawn VALUES (?, ?, ?, ?)";
+                transaction.prepare_cached(note)?.execute((dataset.0, place.entry, place.row, envelope.map(|_| at)))?;
                 let Some(Hash(leaf)) = envelope else { continue };
                 let place_it = "INSERT INTO submissions (dataset, leaf, encapsulation, entry, row, checksum, envelope, opening)
                     VALUES (?1, ?2, ?2, ?3, ?4, 0, x'', x'')
@@ -88,7 +88,7 @@ impl Store {
         tidy: impl FnOnce() -> Result<(), E>,
     ) -> Result<(), E> {
         let erase = format!(
-            "UPDATE submissions SET {BLANK} WHERE length(opening) > 0 AND (entry, row) IN (SELECT entry, row FROM withdrawn)"
+            "UPDATE submissions SET {BLANK} WHERE length(opening) > 0 AND (dataset, entry, row) IN (SELECT dataset, entry, row FROM withdrawn)"
         );
         self.erasing(|transaction| transaction.execute(&erase, []))?;
         let select = "SELECT unscrubbed FROM followed";

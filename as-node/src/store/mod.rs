@@ -22,7 +22,7 @@ pub(crate) use analysts::{Caller, Denial};
 pub(crate) use datasets::DatasetKey;
 pub(crate) use key_file::Checksummed;
 pub(crate) use mirror::Mirror;
-pub(crate) use mutual::{Account, Draft, SavedResult};
+pub(crate) use mutual::{Account, Draft, SavedResult, SegmentKey};
 pub(crate) use pool::Pool;
 pub(crate) use prepared::{Lane, PreparedJob, Windows};
 pub(crate) use requests::{SavedJob, SavedRequest};

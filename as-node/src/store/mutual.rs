@@ -1,7 +1,7 @@
 //! The AS's signing key, and its own journal of each mutual dataset.
 
 use crypte_ciphers::Label;
-use crypte_ledger::{Charge, DatasetId, Hash, JobId, Place, SegmentId, Withdrawn};
+use crypte_ledger::{Charge, DatasetId, Entry, Event, Hash, JobId, Place, SegmentId, Withdrawn};
 use crypte_messages::csp::Segment;
 use crypte_mutual::{Instance, Pairing};
 use crypte_programs::Budget;
@@ -22,6 +22,10 @@ pub(crate) struct Account {
     /// Likewise a job, and its charge.
     pub(crate) unsettled: Option<Charge>,
 }
+
+/// A segment in the catalogue. Unlike a root, it never recurs.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct SegmentKey(i64);
 
 pub(crate) struct Draft {
     pub(crate) id: SegmentId,
@@ -148,31 +152,35 @@ impl Store {
         Ok(self.connection().execute(update, [dataset.0])? == 1)
     }
 
-    /// Counts a run of admission that is about to begin, unless it must wait the seconds returned.
-    /// A record has few runs, so after four broken ones each pause is four times the last.
-    pub(crate) fn begin_run(&self, dataset: DatasetKey) -> Result<Option<u64>> {
+    /// Counts a run that is about to begin for the batch with this `first` submission, unless it must
+    /// wait the seconds returned. A record has few runs, so after four broken ones each pause is
+    /// four times the last.
+    pub(crate) fn begin_run(&self, first: i64) -> Result<Option<u64>> {
         let connection = self.connection();
-        let select = "SELECT open_runs, max(unixepoch() - run_began, 0) FROM mutual_datasets WHERE dataset = ?";
-        let (broken, since): (u32, u64) =
-            connection.query_row(select, [dataset.0], |row| Ok((row.get(0)?, row.get(1)?)))?;
+        let select = "SELECT count, max(unixepoch() - began, 0) FROM mutual_broken_runs WHERE submission = ?";
+        let (broken, since): (u32, u64) = connection
+            .query_row(select, [first], |row| Ok((row.get(0)?, row.get(1)?)))
+            .optional()?
+            .unwrap_or_default();
         let pause = broken
             .checked_sub(4)
             .map_or(0, |more| 4u64.saturating_pow(more + 1));
         if since < pause {
             return Ok(Some(pause - since));
         }
-        let update = "UPDATE mutual_datasets SET open_runs = open_runs + 1, run_began = unixepoch() WHERE dataset = ?";
-        connection.execute(update, [dataset.0]).map(|_| None)
+        let count = "INSERT OR REPLACE INTO mutual_broken_runs VALUES (?, ?, unixepoch())";
+        connection.execute(count, (first, broken + 1)).map(|_| None)
     }
 
-    /// Ends the pause before the next run.
-    pub(crate) fn end_runs(&self, dataset: DatasetKey) -> Result<()> {
-        self.connection()
-            .execute(
-                "UPDATE mutual_datasets SET open_runs = 0 WHERE dataset = ?",
-                [dataset.0],
-            )
-            .map(drop)
+    pub(crate) fn finish_run(&self, first: i64) -> Result<()> {
+        let delete = "DELETE FROM mutual_broken_runs WHERE submission = ?";
+        self.connection().execute(delete, [first]).map(drop)
+    }
+
+    /// Ends every pause before a run.
+    pub(crate) fn forget_broken_runs(&self, dataset: DatasetKey) -> Result<()> {
+        let delete = "DELETE FROM mutual_broken_runs WHERE (SELECT dataset FROM submissions WHERE id = submission) = ?";
+        self.connection().execute(delete, [dataset.0]).map(drop)
     }
 
     /// The latest run of each submission, or 0.
@@ -225,9 +233,10 @@ impl Store {
         self.connection().execute(insert, row).map(drop)
     }
 
-    pub(crate) fn drop_draft(&self, dataset: DatasetKey) -> Result<()> {
-        let delete = "DELETE FROM mutual_segments WHERE dataset = ? AND members IS NOT NULL";
-        self.connection().execute(delete, [dataset.0]).map(drop)
+    /// `false` if the draft stays, because the ledger has shown it.
+    pub(crate) fn drop_draft(&self, dataset: DatasetKey) -> Result<bool> {
+        let delete = "DELETE FROM mutual_segments WHERE dataset = ? AND members IS NOT NULL AND logged_at IS NULL";
+        Ok(self.connection().execute(delete, [dataset.0])? == 1)
     }
 
     /// Makes the draft a segment, which ledger entry `entry` logged.
@@ -289,24 +298,62 @@ impl Store {
             .collect()
     }
 
-    /// Whether this AS made a segment with this root, as an admission, a rebuild or a withdrawal.
-    pub(crate) fn made_segment(
-        &self,
-        dataset: DatasetId,
-        (root, rows): (SegmentId, u64),
-        is_rebuilt: bool,
-        withdrawn: Option<&[Withdrawn]>,
-    ) -> Result<bool> {
-        let select = "SELECT 1 FROM mutual_segments JOIN mutual_datasets USING (dataset)
-            WHERE mutual_datasets.id = ? AND root = ? AND rows = ? AND (replaces IS NOT NULL) = ? AND withdrawn IS ?";
-        let row = (
+    /// Ties `entry` to the segment that it logs, if this AS made that one and no other entry logs it.
+    pub(crate) fn note_logged(&self, entry: &Entry) -> Result<Option<SegmentKey>> {
+        let (dataset, root, rows, has_predecessor, withdrawn) = match &entry.event {
+            Event::SegmentAdmitted {
+                dataset,
+                segment,
+                rows,
+            } => (dataset, segment, rows, false, None),
+            Event::SegmentRebuilt {
+                dataset,
+                segment,
+                rows,
+                ..
+            } => (dataset, segment, rows, true, None),
+            Event::RowsWithdrawn {
+                dataset,
+                root,
+                rows,
+                withdrawn,
+                ..
+            } => (dataset, root, rows, true, Some(Json(withdrawn))),
+            _ => return Ok(None),
+        };
+        let select = "SELECT segment.id, logged_at IS NULL FROM mutual_segments AS segment JOIN mutual_datasets USING (dataset)
+            WHERE mutual_datasets.id = ? AND root = ? AND rows = ? AND (replaces IS NOT NULL) = ? AND withdrawn IS ?
+            AND coalesce(logged_at, ?6) = ?6 ORDER BY 2, 1";
+        let bounded = |number: u64| number.min(i64::MAX as u64);
+        let (connection, index) = (self.connection(), bounded(entry.index));
+        let wanted = (
             dataset.bytes(),
             root.bytes(),
-            rows.min(u32::MAX.into()),
-            is_rebuilt || withdrawn.is_some(),
-            withdrawn.map(Json),
+            bounded(*rows),
+            has_predecessor,
+            withdrawn,
+            index,
         );
-        self.connection().prepare_cached(select)?.exists(row)
+        let found = (connection.prepare_cached(select)?)
+            .query_row(wanted, |row| Ok((row.get(0)?, row.get(1)?)))
+            .optional()?;
+        if let Some((key, true)) = found {
+            connection.execute(
+                "UPDATE mutual_segments SET logged_at = ? WHERE id = ?",
+                (index, key),
+            )?;
+        }
+        Ok(found.map(|(key, _)| SegmentKey(key)))
+    }
+
+    /// Every segment that the dataset has had, and the entry that the CSP gave for it if it has rows.
+    pub(crate) fn adopted(&self, dataset: DatasetKey) -> Result<Vec<(SegmentKey, Option<u64>)>> {
+        let select = "SELECT id, iif(rows > 0, entry, NULL) FROM mutual_segments WHERE dataset = ? AND members IS NULL";
+        (self.connection().prepare_cached(select)?)
+            .query_map([dataset.0], |row| {
+                Ok((SegmentKey(row.get(0)?), row.get(1)?))
+            })?
+            .collect()
     }
 
     /// Saves a result that is not charged yet. A job's id can be used only once.

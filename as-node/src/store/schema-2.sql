@@ -19,10 +19,11 @@ ALTER TABLE datasets ADD COLUMN destroyed INTEGER NOT NULL DEFAULT 0;
 -- The rows that the ledger has taken out. Each keeps its leaf in `submissions`, for the proofs of
 -- the others, with an empty envelope and opening.
 CREATE TABLE withdrawn (
-    entry INTEGER NOT NULL,
-    row   INTEGER NOT NULL,
-    at    INTEGER,                        -- the ledger entry that names its envelope, if that does
-    PRIMARY KEY (entry, row)
+    dataset INTEGER NOT NULL,             -- so that no entry takes a row out of another dataset
+    entry   INTEGER NOT NULL,
+    row     INTEGER NOT NULL,
+    at      INTEGER,                      -- the ledger entry that names its envelope, if that does
+    PRIMARY KEY (dataset, entry, row)
 ) STRICT;
 
 -- The ledger entries before this one have had their effect here.
@@ -48,9 +49,14 @@ CREATE TABLE mutual_datasets (
   id BLOB NOT NULL, -- the hash of its manifest
   budget_left TEXT NOT NULL, -- JSON
   pairing TEXT, -- JSON: Δ and the seeds of the base OTs
-  frozen TEXT, -- why, until its operator thaws it
-  open_runs INTEGER NOT NULL DEFAULT 0, -- runs of admission begun since one last finished
-  run_began INTEGER NOT NULL DEFAULT 0
+  frozen TEXT -- why, until its operator thaws it
+) STRICT;
+
+-- Runs of admission that were begun and did not finish. A batch is known by its first submission.
+CREATE TABLE mutual_broken_runs (
+  submission INTEGER PRIMARY KEY REFERENCES submissions ON DELETE CASCADE,
+  count INTEGER NOT NULL,
+  began INTEGER NOT NULL
 ) STRICT;
 
 -- The latest run of admission that each submission has been in.
@@ -68,6 +74,7 @@ CREATE TABLE mutual_segments (
   withdrawn TEXT, -- JSON: the rows that left that one, if by a withdrawal
   members TEXT, -- JSON: its submissions, until the CSP has logged it
   entry INTEGER, -- and where, afterwards
+  logged_at INTEGER, -- where the AS has read it in the ledger; from then on it is never dropped
   admitted_at INTEGER, -- the entry that gave its submissions their places
   retired INTEGER NOT NULL DEFAULT 0
 ) STRICT;

@@ -123,7 +123,7 @@ impl Store {
         let connection = self.connection();
         let mut select = connection.prepare_cached(
             "SELECT checksum, envelope, opening, entry, row, refusal, withdrawn.rowid, at
-             FROM submissions LEFT JOIN withdrawn USING (entry, row) WHERE dataset = ? AND leaf = ?",
+             FROM submissions LEFT JOIN withdrawn USING (dataset, entry, row) WHERE dataset = ? AND leaf = ?",
         )?;
         let fate = |row: &Row<'_>| {
             if row.get::<_, Option<i64>>(6)?.is_some() {
@@ -175,7 +175,7 @@ impl Store {
     pub(crate) fn admitted(&self, entry: u64) -> Result<Vec<(i64, Bytes)>> {
         let connection = self.connection();
         let mut select = connection
-            .prepare_cached("SELECT id, envelope FROM submissions LEFT JOIN withdrawn USING (entry, row) WHERE entry = ? AND withdrawn.rowid IS NULL ORDER BY row")?;
+            .prepare_cached("SELECT id, envelope FROM submissions LEFT JOIN withdrawn USING (dataset, entry, row) WHERE entry = ? AND withdrawn.rowid IS NULL ORDER BY row")?;
         select
             .query_map([entry], |row| Ok((row.get(0)?, Bytes(row.get(1)?))))?
             .collect()

@@ -113,6 +113,13 @@ impl Server {
         process
     }
 
+    /// Waits until it ends by itself, and returns its exit status.
+    pub(crate) fn ends(&mut self) -> Option<i32> {
+        let process = self.process.as_mut().unwrap();
+        super::wait_until(|| process.try_wait().unwrap().is_some());
+        self.process.take().unwrap().wait().unwrap().code()
+    }
+
     pub(crate) fn restart(&mut self) {
         self.kill();
         self.start();

@@ -18,27 +18,28 @@ use serde_json::{Value, json};
 
 use super::relay::{Relay, dialler};
 use super::{TABLE, remove_segment_files, site};
-use crate::harness::{HUGE_EPSILON, People, Ran, Site, wait_until};
+use crate::harness::{HUGE_EPSILON, People, Ran, SCHEMA, Site, wait_until};
 use crate::semi_honest::CspView;
 
-const BOTH_WAYS: [(Role, Role); 2] = [(Role::Csp, Role::As), (Role::As, Role::Csp)];
-const CSP_THAWS: &str = "csp-enclave thaw people --dir csp --platform platform --format json";
-const AS_THAWS: &str = "as-node dataset thaw people --format json";
+pub(super) const BOTH_WAYS: [(Role, Role); 2] = [(Role::Csp, Role::As), (Role::As, Role::Csp)];
+pub(super) const CSP_THAWS: &str =
+    "csp-enclave thaw people --dir csp --platform platform --format json";
+pub(super) const AS_THAWS: &str = "as-node dataset thaw people --format json";
 
 /// A dataset with a budget of 10 and some admitted rows, with a relay between its servers.
-fn relayed(people: &People) -> (Site, Relay) {
+pub(super) fn relayed(people: &People) -> (Site, Relay) {
     let mut site = site("--budget 10", people);
     site.admit("people");
     let relay = Relay::insert(&mut site);
     (site, relay)
 }
 
-fn id(site: &Site) -> DatasetId {
+pub(super) fn id(site: &Site) -> DatasetId {
     serde_json::from_value(site.show("people")["id"].take()).unwrap()
 }
 
 /// What is left by one server's own journal.
-fn budget_at(site: &Site, role: Role) -> String {
+pub(super) fn budget_at(site: &Site, role: Role) -> String {
     let catalogue = rusqlite::Connection::open(site.path("as/catalogue.sqlite")).unwrap();
     let text = |select| {
         catalogue
@@ -59,8 +60,15 @@ fn budget_at(site: &Site, role: Role) -> String {
     }
 }
 
+pub(super) fn log_at(site: &Site, role: Role) -> String {
+    match role {
+        Role::As => site.analytics.log(),
+        Role::Csp => site.csp.log(),
+    }
+}
+
 /// A conversation with the CSP, of an AS that has thrown its own pairing away.
-fn rogue(site: &Site) -> Duplex {
+pub(super) fn rogue(site: &Site) -> Duplex {
     let (mut link, dataset) = (dialler(site)(), id(site));
     link.say(&Hello {
         dataset,
@@ -93,7 +101,7 @@ fn count(dataset: DatasetId, epsilon: &str) -> Prepare {
     }
 }
 
-fn envelopes(site: &Site) -> Vec<Bytes> {
+pub(super) fn envelopes(site: &Site) -> Vec<Bytes> {
     let catalogue = rusqlite::Connection::open(site.path("as/catalogue.sqlite")).unwrap();
     let mut select = catalogue
         .prepare("SELECT envelope FROM submissions ORDER BY id")
@@ -105,7 +113,7 @@ fn envelopes(site: &Site) -> Vec<Bytes> {
         .collect()
 }
 
-fn flip(frame: &mut [u8]) {
+pub(super) fn flip(frame: &mut [u8]) {
     frame[0] ^= 1;
 }
 
@@ -139,13 +147,7 @@ fn a_failed_check_releases_nothing_and_freezes_the_dataset_until_both_thaw_it() 
             ),
             (Step::Result, flip, "an opened bit does not match its MAC"),
         ] {
-            let log = |site: &Site| {
-                if honest == Role::As {
-                    site.analytics.log()
-                } else {
-                    site.csp.log()
-                }
-            };
+            let log = |site: &Site| log_at(site, honest);
             let before = log(&site).len();
             relay.alter(cheat, step, alter);
             let ran = site.query(TABLE, "1");
@@ -618,6 +620,104 @@ fn the_csp_cannot_free_a_record_that_is_or_may_become_a_row() {
             passed_on
         );
     }
+}
+
+#[test]
+fn a_withdrawal_that_the_ledger_has_shown_is_never_undone() {
+    let (site, relay) = relayed(&People::generate(18, 2));
+    let receipts = site.submit("people", &People::generate(19, 1).csv());
+    site.admit("people");
+    // The CSP logs the withdrawal, hangs up, and from then on lists the segments that it had before.
+    let mut before = None;
+    relay.cheat(Role::Csp, move |kind, frame| {
+        let note = (kind == Step::Note as u8).then(|| serde_json::from_slice::<Value>(frame));
+        let Some(Ok(mut note)) = note else {
+            return true;
+        };
+        if let Some(segments) = note.get_mut("segments") {
+            *segments = before.get_or_insert(segments.clone()).clone();
+            *frame = note.to_string().into();
+        }
+        !note.is_u64()
+    });
+    let _either_way = site.run("owner-client withdraw --receipts", &[&receipts]);
+    site.query(TABLE, "1")
+        .fails(4, "disagree on a segment in the ledger");
+    relay.mend();
+    assert_eq!(site.query(TABLE, "1").json()["rows_covered"], 2);
+}
+
+#[test]
+fn no_share_leaves_the_as_for_a_segment_that_is_not_where_the_csp_said() {
+    let (site, relay) = relayed(&People(Vec::new()));
+    site.submit("people", &People::generate(20, 2).csv());
+    relay.cheat(Role::Csp, |kind, frame| {
+        if kind == Step::Note as u8 {
+            let mut note: Value = serde_json::from_slice(frame).unwrap();
+            let pointer = if note.is_u64() {
+                ""
+            } else {
+                "/segments/0/0/entry"
+            };
+            note.pointer_mut(pointer)
+                .into_iter()
+                .for_each(|entry| *entry = json!(1000));
+            *frame = note.to_string().into();
+        }
+        true
+    });
+    site.query(TABLE, "1")
+        .fails(4, "whether its segments are in the ledger");
+    assert!(!relay.saw(Role::As, Step::Result));
+}
+
+#[test]
+fn a_withdrawal_from_another_dataset_erases_no_mutual_row() {
+    let people = People::generate(21, 2);
+    let mut site = site("", &people);
+    site.admit("people");
+    site.load(&SCHEMA.replace("people", "others"), "", "");
+    let receipts = site.submit("others", &people.csv());
+    site.admit("others");
+    let relay = Relay::insert(&mut site);
+    // It gives the places of the ledger's first segment, which is the mutual one.
+    relay.lie("/v1/ledger/entries", |lines| {
+        for line in lines.as_array_mut().unwrap() {
+            let mut entry = Entry::parse(line.as_str().unwrap()).unwrap();
+            if let Event::RowsWithdrawn { withdrawn, .. } = &mut entry.event {
+                for row in withdrawn {
+                    (row.place.entry, row.envelope) = (2, None);
+                }
+                *line = entry.to_line().into();
+            }
+        }
+    });
+    let _either_way = site.run("owner-client withdraw --receipts", &[&receipts]);
+    let catalogue = rusqlite::Connection::open(site.path("as/catalogue.sqlite")).unwrap();
+    let count = |rows| {
+        catalogue.query_row(&format!("SELECT count(*) FROM {rows}"), [], |row| {
+            row.get(0)
+        })
+    };
+    assert_eq!(count("withdrawn WHERE entry = 2"), Ok(2));
+    assert_eq!(
+        count("submissions WHERE entry = 2 AND length(opening) > 0"),
+        Ok(2)
+    );
+}
+
+#[test]
+fn other_admissions_do_not_end_the_pause_of_a_rebuild_that_keeps_breaking() {
+    let (site, relay) = relayed(&People::generate(22, 3));
+    remove_segment_files(&site);
+    relay.cheat(Role::Csp, |kind, frame| {
+        kind != Step::Keys as u8 || frame.len() == 32
+    });
+    let is_paused = |seed| {
+        site.submit("people", &People::generate(seed, 1).csv());
+        site.query(TABLE, "1").stderr.contains("so the next waits")
+    };
+    assert!((0..8).any(is_paused));
 }
 
 #[test]

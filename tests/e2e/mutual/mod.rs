@@ -1,6 +1,8 @@
 //! Mutual mode between the real servers. The protocol's own cheats are tested in `mutual/`.
 
 mod cheats;
+mod limits;
+mod openings;
 mod relay;
 
 use std::fs;
@@ -287,6 +289,41 @@ fn clients_trust_both_pinned_keys_and_no_attestation() {
         endorsed,
         fs::read_to_string(site.path("as/public.toml")).unwrap()
     );
+}
+
+#[test]
+fn an_audit_needs_no_attestation_while_every_dataset_is_mutual() {
+    let site = site("", &People::generate(8, 3));
+    site.write("answer.json", site.query(TABLE, "1").ok());
+    let mut config = Config::load(site.path("as/public.toml")).unwrap();
+    (config.policy.measurements, config.policy.allow_simulated) = (Vec::new(), false);
+    site.write("other.toml", config.to_toml());
+    let auditor = |line: &str| site.run(&format!("auditor --config other.toml {line}"), &[]);
+    auditor("export --out bundle").ok();
+    for source in ["", "--bundle bundle "] {
+        let report = auditor(&format!(
+            "verify {source}--answer answer.json --format json"
+        ))
+        .json();
+        assert_eq!(
+            json!([report["enclave"], report["datasets"][0]["jobs_answered"]]),
+            json!([null, 1])
+        );
+    }
+    for operator in [Operator::As, Operator::Csp] {
+        let mut config = config.clone();
+        config.policy = config.policy.pinning(operator, &[9; 32]);
+        site.write("other.toml", config.to_toml());
+        auditor("verify").fails(4, "attestation failed");
+    }
+    site.write("other.toml", config.to_toml());
+    site.write("other-schema.toml", SCHEMA.replace("people", "others"));
+    site.run(
+        "as-node dataset create --schema other-schema.toml --budget 1",
+        &[],
+    )
+    .ok();
+    auditor("verify").fails(4, "attestation failed");
 }
 
 #[test]

@@ -18,7 +18,7 @@ use serde_json::Value;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::runtime::{Builder, Runtime};
 
-use crate::harness::Site;
+use crate::harness::{Site, wait_until};
 use crate::semi_honest::CspView;
 
 /// Alters a frame of this kind. `false` hangs up in its place.
@@ -36,6 +36,10 @@ struct State {
     cheat: Option<(Role, Tamper)>,
     /// The sender and the kind of each frame since the cheat began.
     frames: Vec<(Role, u8)>,
+    /// The steps at which the cheat sends back the other server's own frame.
+    echoed: &'static [Step],
+    /// That frame, until it is sent back.
+    echo: Option<Vec<u8>>,
     /// What the CSP does to its replies on one route.
     lie: Option<(&'static str, Lie)>,
 }
@@ -158,6 +162,11 @@ impl Relay {
         });
     }
 
+    pub(super) fn echo(&self, cheat: Role, steps: &'static [Step]) {
+        self.cheat(cheat, |_, _| true);
+        self.state.lock().unwrap().echoed = steps;
+    }
+
     /// Edits each of the cheat's JSON messages that has something at `pointer`.
     pub(super) fn edit(
         &self,
@@ -196,6 +205,13 @@ impl Relay {
     }
 }
 
+impl State {
+    fn echoer(&self, kind: u8) -> Option<Role> {
+        let is_echoed = self.echoed.iter().any(|&step| step as u8 == kind);
+        Some(self.cheat.as_ref()?.0).filter(|_| is_echoed)
+    }
+}
+
 async fn pump(
     sender: Role,
     mut from: impl AsyncRead + Unpin,
@@ -209,6 +225,13 @@ async fn pump(
                 vec![0; from.read_u32_le().await? as usize],
             );
             from.read_exact(&mut frame).await?;
+            let echoer = state.lock().unwrap().echoer(kind);
+            if echoer == Some(sender) {
+                let take = |own: &mut _| state.lock().unwrap().echo.take().map(|echo| *own = echo);
+                wait_until(|| take(&mut frame).is_some());
+            } else if echoer.is_some() {
+                state.lock().unwrap().echo = Some(frame.clone());
+            }
             {
                 let state = &mut *state.lock().unwrap();
                 state.frames.push((sender, kind));

@@ -38,9 +38,7 @@ impl Mutual<'_> {
                 }
             }
             store.record_fates(damaged.into_iter())?;
-            if !rows.is_empty() {
-                talk.admit(rows, None)?;
-            }
+            talk.admit(rows, None)?;
             lock(&dataset.backlog).remove(count);
             Ok(true)
         })
@@ -191,7 +189,10 @@ impl Talk<'_> {
             &dataset.manifest.schema,
             self.mutual.files(self.pairing.id()),
         );
-        if let Some(seconds) = store.begin_run(dataset.key)? {
+        let Some(&(first, ..)) = rows.first() else {
+            return Ok(());
+        };
+        if let Some(seconds) = store.begin_run(first)? {
             return Err(MutualError::BrokenOff(seconds).into());
         }
         let latest = store.runs(&Vec::from_iter(rows.iter().map(|row| row.0)))?;
@@ -270,7 +271,7 @@ impl Talk<'_> {
         } else if is_news {
             return Err(MutualError::Diverged("the segments").into());
         }
-        Ok(store.end_runs(dataset.key)?)
+        Ok(store.finish_run(first)?)
     }
 
     fn precompute(&mut self, segment: Segment, table: &Precomputation) -> Result<(), NodeError> {

@@ -83,7 +83,7 @@ impl Mutual<'_> {
             if pairing != talk.pairing.id() || blocks.len() != job.result_bits() {
                 return Err(MutualError::ResultLost.into());
             }
-            self.node.witness_charge(id)?;
+            self.node.witness_charge(self.dataset, statement)?;
             talk.say(&Task::Open(id))?;
             let values = job.open(&mut talk.begin(&instance.0)?, &blocks)?;
             let salt = hash_for(Purpose::AnswerSalt, &instance.0);

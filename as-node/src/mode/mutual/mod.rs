@@ -220,7 +220,8 @@ impl<'a> Mutual<'a> {
                 draft.members.is_empty() && draft.replaces.and_then(entry_of).is_none();
             match entry_of(draft.id).or(is_retired.then_some(0)) {
                 Some(entry) => store.adopt_draft(key, draft, entry)?,
-                None => store.drop_draft(key)?,
+                None if store.drop_draft(key)? => {}
+                None => return Err(MutualError::Diverged("a segment in the ledger").into()),
             }
         }
 

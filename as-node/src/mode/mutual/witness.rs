@@ -4,13 +4,16 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Mutex;
 use std::time::SystemTime;
 
-use crypte_ledger::{AsKey, Checkpoint, DatasetId, Entry, Event, JobId, MerkleLog};
+use crypte_ledger::{
+    AsKey, Checkpoint, DatasetId, Entry, Event, Hash, MerkleLog, Statement, leaf_hash,
+};
 use crypte_transport::Error;
 use ed25519_dalek::SigningKey;
 
 use super::MutualError;
 use crate::error::NodeError;
 use crate::node::{Dataset, Node, lock};
+use crate::store::SegmentKey;
 
 /// The AS as a signer.
 pub(crate) struct Witness {
@@ -24,8 +27,11 @@ struct Read {
     log: MerkleLog,
     /// The mutual datasets that they create.
     mutual: HashSet<DatasetId>,
-    /// The entry that charged each job of this AS's.
-    charges: HashMap<JobId, u64>,
+    /// The entry that charged each job of this AS's, by the hash of its statement. An id would not
+    /// do, as the CSP could give that of a job that broke off to another.
+    charges: HashMap<Hash, u64>,
+    /// The entry that logged each segment of this AS's.
+    segments: HashMap<SegmentKey, u64>,
 }
 
 impl Witness {
@@ -78,18 +84,33 @@ impl Node {
         Ok(reply)
     }
 
-    /// Demands that the job's charge is in a ledger that the AS has signed, and so in every later one.
-    /// Otherwise the CSP could see an answer, withhold it, and leave no trace.
-    pub(super) fn witness_charge(&self, job: JobId) -> Result<(), NodeError> {
+    /// Demands that the job's charge, and all that has happened to the dataset's rows, are in a ledger
+    /// that the AS has signed, and so in every later one. Otherwise the CSP could change the rows, or
+    /// see an answer and withhold it, and leave no trace.
+    pub(super) fn witness_charge(
+        &self,
+        dataset: &Dataset,
+        job: &Statement,
+    ) -> Result<(), NodeError> {
         let (least, _) = self.store.countersigned()?;
         let size = self.countersign(&mut self.link.client()?.checkpoint()?, least)?;
-        let is_logged = lock(&self.witness.read)
+        let (segments, read) = (self.store.adopted(dataset.key)?, lock(&self.witness.read));
+        let is_signed = |&entry: &u64| entry < size;
+        if !read
             .charges
-            .get(&job)
-            .is_some_and(|&entry| entry < size);
-        is_logged
-            .then_some(())
-            .ok_or(MutualError::Diverged("whether a job's charge is in the ledger").into())
+            .get(&leaf_hash(&job.to_bytes()))
+            .is_some_and(is_signed)
+        {
+            return Err(MutualError::Diverged("whether a job's charge is in the ledger").into());
+        }
+        let is_logged = |(key, said): &(SegmentKey, Option<u64>)| {
+            (read.segments.get(key))
+                .is_some_and(|at| is_signed(at) && said.is_none_or(|said| said == *at))
+        };
+        if !segments.iter().all(is_logged) {
+            return Err(MutualError::Diverged("whether its segments are in the ledger").into());
+        }
+        Ok(())
     }
 
     /// Returns the note's size. `least` is the largest that the AS had signed before it asked for the
@@ -142,39 +163,19 @@ impl Node {
         let store = &self.store;
 
         let (dataset, is_own) = match &entry.event {
-            &Event::SegmentAdmitted {
-                dataset,
-                segment: id,
-                rows,
-            } => (
-                dataset,
-                store.made_segment(dataset, (id, rows), false, None)?,
-            ),
-            &Event::SegmentRebuilt {
-                dataset,
-                segment: id,
-                rows,
-                ..
-            } => (
-                dataset,
-                store.made_segment(dataset, (id, rows), true, None)?,
-            ),
-            Event::RowsWithdrawn {
-                dataset,
-                root,
-                rows,
-                withdrawn,
-                ..
-            } => (
-                *dataset,
-                store.made_segment(*dataset, (*root, *rows), false, Some(withdrawn))?,
-            ),
+            &(Event::SegmentAdmitted { dataset, .. }
+            | Event::SegmentRebuilt { dataset, .. }
+            | Event::RowsWithdrawn { dataset, .. }) => {
+                let own = store.note_logged(entry)?;
+                read.segments.extend(own.map(|key| (key, entry.index)));
+                (dataset, own.is_some())
+            }
             Event::JobCharged { charge } => {
                 let is_own = store
                     .made_job(charge.statement.job)?
                     .is_some_and(|(own, _)| own == *charge);
-                read.charges
-                    .extend(is_own.then_some((charge.statement.job, entry.index)));
+                let hash = || (leaf_hash(&charge.statement.to_bytes()), entry.index);
+                read.charges.extend(is_own.then(hash));
                 (charge.statement.dataset, is_own)
             }
             Event::JobAnswered { charge, answer, .. } => {

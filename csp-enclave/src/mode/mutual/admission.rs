@@ -122,9 +122,11 @@ impl Party<'_> {
                     rows,
                     replaces,
                 };
-                Ok(Some(
-                    books.log(event, built(segment, Vec::new(), Vec::new()))?,
-                ))
+                let staying = members
+                    .iter()
+                    .map(|member| member.1.encapsulation)
+                    .collect();
+                Ok(Some(books.log(event, built(segment, staying, Vec::new()))?))
             }
         })?;
         tracing::info!(%dataset, rows, refused = envelopes.len() as u64 - rows, is_rebuild, "segment admitted");
