@@ -99,6 +99,42 @@ pub enum TableError {
     Workbook(#[from] WorkbookError),
     #[error("choose one of the workbook's sheets with --sheet: {}", list(&excerpts(.0)))]
     WhichSheet(Vec<String>),
+    #[error(transparent)]
+    Parquet(#[from] ParquetError),
+    #[error(
+        "the table has no column {}; it has {}. Rename the column",
+        list(missing),
+        list(found)
+    )]
+    NoSuchColumns {
+        missing: Vec<Excerpt>,
+        found: Vec<Excerpt>,
+    },
+    #[error(
+        "{0} has more than {MAX_COLUMNS} columns or {MAX_ROW_BYTES} bytes; leave out the columns \
+         that the schema does not read"
+    )]
+    HugeRow(String),
+}
+
+/// A Parquet file cannot be read, or not to its end.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the messages describe the variants")]
+pub enum ParquetError {
+    #[error("the Parquet file is damaged ({0}); copy or write it again")]
+    Damaged(&'static str),
+    #[error("the Parquet file is encrypted; write a copy that is not")]
+    Encrypted,
+    #[error("the Parquet file is compressed with {0}; write it with snappy, zstd, gzip or lz4")]
+    Codec(&'static str),
+    #[error("the Parquet file uses encoding {0}, which cannot be read; write it with the defaults")]
+    Encoding(i64),
+    #[error(
+        "the Parquet file unpacks to far more than a file of its size should; write it with \
+         fewer columns or smaller row groups, or as CSV"
+    )]
+    Inflated,
 }
 
 /// A workbook cannot be read at all.

@@ -10,7 +10,7 @@ use crate::shape::header::Below;
 use crate::shape::{Head, Shape};
 use crate::text::{excerpts, heading_words};
 use crate::values::Spelling;
-use crate::{Excerpt, Note, ReadOptions, TableError};
+use crate::{Excerpt, Frame, Note, ReadOptions, TableError};
 
 /// A header of several rows is looked for among this many.
 const TALL_HEADER_ROWS: usize = 10;
@@ -35,13 +35,13 @@ impl Search<'_> {
         } = *self;
         if let Some(keys) = grid.keys() {
             let missing = missing_columns(schema, keys);
-            if !missing.is_empty() {
-                return Err(TableError::MissingKeys {
-                    missing,
-                    found: excerpts(keys),
-                });
-            }
-            return self.layout(Shape::of_keys(keys, options));
+            let found = excerpts(keys);
+            return match grid.frame() {
+                None if missing.is_empty() => self.layout(Shape::of_keys(keys, options)),
+                Some(frame) if missing.is_empty() => self.of_frame(frame),
+                None => Err(TableError::MissingKeys { missing, found }),
+                Some(_) => Err(TableError::NoSuchColumns { missing, found }),
+            };
         }
         let heads = Head::all(grid)?;
         if !options.columns.is_empty() {
@@ -82,6 +82,14 @@ impl Search<'_> {
                 found,
             })
         }
+    }
+
+    fn of_frame(&self, frame: &dyn Frame) -> Result<Layout, TableError> {
+        let mut layout = self.layout(Shape::of_keys(frame.headings(), self.options))?;
+        let in_utc = layout.columns.iter().filter(|&&at| frame.is_utc(at));
+        let note = |&at: &usize| Note::Utc(frame.headings()[at].as_str().into());
+        layout.shape.notes.extend(in_utc.map(note));
+        Ok(layout)
     }
 
     fn under_header(&self, head: &Head, at: usize) -> Result<Layout, TableError> {

@@ -1,4 +1,4 @@
-//! Reads CSV, JSON and spreadsheet files, as people save them, into crypte records.
+//! Reads CSV, JSON, Parquet and spreadsheet files, as people save them, and data frames into crypte records.
 //!
 //! Every row comes out as a record or as an error with its line and column. What the reader
 //! inferred or passed over is listed in [`Table::notes`], and where a file can be read in two ways
@@ -32,6 +32,7 @@ mod draft;
 mod error;
 mod grid;
 mod headings;
+mod input;
 mod layout;
 mod note;
 mod options;
@@ -41,8 +42,10 @@ mod table;
 mod text;
 mod values;
 
-pub use draft::{Draft, DraftError, draft_schema};
-pub use error::{CellError, Fault, PairError, RowError, TableError, WorkbookError};
+pub use draft::{DRAFT_WARNING, Draft, DraftError, draft_from, draft_schema};
+pub use error::{CellError, Fault, PairError, ParquetError, RowError, TableError, WorkbookError};
+pub use grid::{Datum, Frame, FrameRows};
+pub use input::Input;
 pub use note::{Inference, Note};
 pub use options::{DecimalMark, Encoding, OptionError, Percent, ReadOptions, Separator};
 pub use pairs::{record_from_pairs, record_from_pairs_with};

@@ -28,6 +28,7 @@ pub enum Note {
         found: Excerpt,
         wanted: Excerpt,
     },
+    Utc(Excerpt),
     PassedOver(u64),
     Totals {
         line: u64,
@@ -93,6 +94,10 @@ impl fmt::Display for Note {
             Self::Heading { found, wanted } => {
                 write!(f, "the column {found} was taken for {wanted}")
             }
+            Self::Utc(column) => write!(
+                f,
+                "the times in {column} are read in UTC; for local dates, store them without a zone"
+            ),
             Self::PassedOver(lines) => write!(
                 f,
                 "passed over {lines} line{} with no values, or with the header again",

@@ -5,37 +5,22 @@ use std::sync::OnceLock;
 
 use crypte_programs::{Domain, Record, Schema};
 
-use crate::grid::{Cell, Grid, RawRow, Source};
+use crate::grid::{Cell, Grid, RawRow};
 use crate::layout::{Layout, Search};
 use crate::shape::Body;
 use crate::values::Spelling;
 use crate::values::evidence::Evidence;
 use crate::values::guesses::{self, Guesses};
-use crate::{DecimalMark, Fault, Note, ReadOptions, RowError, TableError};
+use crate::{DecimalMark, Fault, Input, Note, ReadOptions, RowError, TableError};
 
-/// Opens a CSV, JSON, `.xlsx`, `.xls` or `.ods` file, told apart by content. `-` is standard input.
+/// Opens a CSV, JSON, Parquet, `.xlsx`, `.xls` or `.ods` file, told apart by content.
+/// `-` is standard input.
 pub fn open(
     path: impl AsRef<Path>,
     schema: &Schema,
     options: &ReadOptions,
 ) -> Result<Table, TableError> {
-    let grids = Grid::all(Source::open(path.as_ref())?, options, &vocabulary(schema))?;
-    let grids = match <[Grid; 1]>::try_from(grids) {
-        Ok([grid]) => return Table::new(grid, schema, options),
-        Err(grids) => grids,
-    };
-    // A sheet with only some of the columns may be data too, so it leaves the choice open.
-    let no_choice = Grid::no_choice(&grids);
-    let mut plausible = (grids.into_iter())
-        .map(|grid| Table::new(grid, schema, options))
-        .filter(|table| !matches!(table, Err(TableError::NoHeader { .. } | TableError::Empty)));
-    match (plausible.next(), plausible.next()) {
-        (Some(Ok(mut table)), None) => {
-            table.note = table.grid.sheet().map(|name| Note::Sheet(name.into()));
-            Ok(table)
-        }
-        _ => Err(no_choice),
-    }
+    Table::open(Input::File(path.as_ref().into()), schema, options)
 }
 
 /// An open file whose columns match a schema. It can be read many times, in constant memory.
@@ -70,6 +55,28 @@ pub struct Rows<'a> {
 }
 
 impl Table {
+    /// [`open`], for a frame too.
+    #[doc(hidden)]
+    pub fn open(input: Input, schema: &Schema, options: &ReadOptions) -> Result<Self, TableError> {
+        let grids = input.grids(options, &vocabulary(schema))?;
+        let grids = match <[Grid; 1]>::try_from(grids) {
+            Ok([grid]) => return Table::new(grid, schema, options),
+            Err(grids) => grids,
+        };
+        // A sheet with only some of the columns may be data too, so it leaves the choice open.
+        let no_choice = Grid::no_choice(&grids);
+        let mut plausible = (grids.into_iter())
+            .map(|grid| Table::new(grid, schema, options))
+            .filter(|table| !matches!(table, Err(TableError::NoHeader { .. } | TableError::Empty)));
+        match (plausible.next(), plausible.next()) {
+            (Some(Ok(mut table)), None) => {
+                table.note = table.grid.sheet().map(|name| Note::Sheet(name.into()));
+                Ok(table)
+            }
+            _ => Err(no_choice),
+        }
+    }
+
     /// Starts a pass from the first row.
     pub fn rows(&self) -> Result<Rows<'_>, TableError> {
         Ok(Rows {
@@ -82,6 +89,15 @@ impl Table {
     /// The names of all columns, read or not.
     pub fn headings(&self) -> &[String] {
         &self.layout.shape.headings
+    }
+
+    /// An error in words. It names a row where the table has no lines.
+    #[doc(hidden)]
+    pub fn describe(&self, error: &RowError) -> String {
+        match self.grid.frame() {
+            Some(frame) => format!("{}, {}", frame.place(error.line), error.fault),
+            None => error.to_string(),
+        }
     }
 
     /// What was inferred. Show these to the user after a whole pass, which may add to them.

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use crypte_commands::{Failure, note, terminal_safe};
-use crypte_tables::{ReadOptions, draft_schema};
+use crypte_tables::{DRAFT_WARNING, Input, ReadOptions, draft_from};
 use serde_json::json;
 
 use super::Context;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Command {
-    /// Print a starting schema for a CSV, JSON, .xlsx, .xls or .ods file; nothing is sent
+    /// Print a starting schema for a CSV, JSON, Parquet, .xlsx, .xls or .ods file; nothing is sent
     #[command(after_help = "\
 Examples:
   as-node schema draft sample.csv --name census > census.toml
@@ -37,26 +37,13 @@ impl Command {
             pick,
             options,
         } = self;
-        let stem: String = file
-            .file_stem()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .chars()
-            .map(|c| if c.is_ascii_alphanumeric() { c } else { '_' })
-            .take(64)
-            .collect();
-        let name = name.unwrap_or(if stem.starts_with(|c: char| c.is_ascii_alphabetic()) {
-            stem.to_lowercase()
-        } else {
-            "data".into()
-        });
-        let draft = draft_schema(&file, &name, &pick, &options).map_err(Failure::bad_input)?;
+        let input = Input::File(file);
+        let name = name.unwrap_or_else(|| input.name());
+        let draft = draft_from(input, &name, &pick, &options).map_err(Failure::bad_input)?;
         for text in &draft.notes {
             note(&format!("note: {}", terminal_safe(text)));
         }
-        note(
-            "warning: a schema's bounds and categories become public, and these were read from the data. Replace them with values that you would publish anyway.",
-        );
+        note(&format!("warning: {DRAFT_WARNING}"));
         context.print(
             draft.toml.trim_end(),
             &json!({ "schema": draft.toml, "notes": draft.notes }),

@@ -20,12 +20,12 @@ pub use self::error::DraftError;
 use self::error::Omission;
 use self::profile::{Profile, Setting};
 use self::toml::{array, string};
-use crate::grid::{Grid, Source};
+use crate::grid::Grid;
 use crate::shape::{Body, Shape};
 use crate::text::one_line;
 use crate::values::evidence::Evidence;
 use crate::values::missing::Missing;
-use crate::{Fault, ReadOptions, RowError, Table, TableError};
+use crate::{Fault, Input, ReadOptions, RowError, Table, TableError};
 
 /// Keeps the memory for distinct values bounded.
 const MAX_DRAFT_COLUMNS: usize = 1024;
@@ -35,6 +35,9 @@ const WARNING: &str = "\
 # a bound or a rare category can give a person away. Replace them with what you knew
 # without the data, and delete the attributes that no query needs.
 ";
+
+/// What whoever shows a draft should say with it.
+pub const DRAFT_WARNING: &str = "a schema's bounds and categories become public, and these were read from the data. Replace them with values that you would publish anyway.";
 
 /// A schema for a person to edit.
 #[derive(Debug)]
@@ -56,7 +59,17 @@ pub fn draft_schema(
     pick: &[String],
     options: &ReadOptions,
 ) -> Result<Draft, DraftError> {
-    let grids = Grid::all(Source::open(path.as_ref())?, options, &[])?;
+    draft_from(Input::File(path.as_ref().into()), name, pick, options)
+}
+
+/// [`draft_schema`], for a frame too.
+pub fn draft_from(
+    input: Input,
+    name: &str,
+    pick: &[String],
+    options: &ReadOptions,
+) -> Result<Draft, DraftError> {
+    let grids = input.grids(options, &[])?;
     let [grid] = grids
         .try_into()
         .map_err(|grids: Vec<_>| Grid::no_choice(&grids))?;

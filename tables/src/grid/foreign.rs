@@ -14,7 +14,11 @@ pub(super) fn refuse_binary(start: &[u8]) -> Result<(), TableError> {
         (b"\x1f\x8b", "a gzip archive", UNPACK),
         (b"\x28\xb5\x2f\xfd", "a zstd archive", UNPACK),
         (b"%PDF-", "a PDF document", SAVE_AS),
-        (b"PAR1\x15", "a Parquet file", SAVE_AS),
+        (
+            b"ARROW1\0\0",
+            "an Arrow or Feather file",
+            "save the table as Parquet or CSV",
+        ),
         (b"SQLite format 3\0", "an SQLite database", SAVE_AS),
         (b"\xff\xfe\0\0", "UTF-32 text", "save it as UTF-8"),
         (b"\0\0\xfe\xff", "UTF-32 text", "save it as UTF-8"),

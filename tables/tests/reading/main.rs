@@ -4,6 +4,7 @@ mod draft;
 mod faults;
 mod files;
 mod own_draft;
+mod parquet;
 mod properties;
 mod rows;
 mod sets;
