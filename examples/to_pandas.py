@@ -4,7 +4,7 @@
         "SELECT transport, COUNT(*) AS n FROM commute GROUP BY transport"
 
 It needs only pandas. It takes the analytics server's word for the answer. To have the CSP's
-signature checked, give `to_frame` the output of `as-node query --format json` instead.
+signature checked, use the Python package (docs/python.md) instead.
 """
 
 import argparse

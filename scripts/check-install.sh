@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Shows that the five commands and the demo run outside the checkout: from the release archive,
-# and from `cargo install --git` of the last commit.
+# and from `cargo install --git` and `pip install git+…` of the last commit.
 # CRYPTE_PROFILE=dev reuses the dependencies that the tests built.
 set -euo pipefail
 
@@ -34,3 +34,9 @@ RUSTC_WORKSPACE_WRAPPER=$work/env \
   --profile "${CRYPTE_PROFILE:-release}" --target-dir "${CARGO_TARGET_DIR:-target}" \
   --config .cargo/config.toml
 try installation
+
+python3 -m venv "$work/package"
+RUSTC_WORKSPACE_WRAPPER=$work/env CARGO_TARGET_DIR=$(realpath "${CARGO_TARGET_DIR:-target}") \
+  "$work/package/bin/pip" install --quiet "git+file://$PWD"
+try package
+(cd "$work" && env -i package/bin/python -c 'import crypte; print(crypte.trial().audit())')

@@ -107,6 +107,12 @@ impl Analyst {
 
     /// Asks, pays, and checks the answer. It covers every submission acknowledged before it.
     pub fn query(&self, request: &Request) -> Result<Answer, AnalystError> {
+        self.query_compiled(request).map(|(answer, _)| answer)
+    }
+
+    /// [`query`](Self::query), and the query that the answer was checked against.
+    #[doc(hidden)]
+    pub fn query_compiled(&self, request: &Request) -> Result<(Answer, Query), AnalystError> {
         let (request, request_id) = request.clone().named()?;
         let (price, terms) = (
             request.price()?,
@@ -148,7 +154,9 @@ impl Analyst {
             }
             _ => false,
         };
-        is_as_asked.then_some(answer).ok_or_else(other_answer)
+        is_as_asked
+            .then_some((answer, query))
+            .ok_or_else(other_answer)
     }
 
     /// Has the AS fetch and store a job's evaluation key. It spends nothing. The key is used by
@@ -229,15 +237,11 @@ impl Analyst {
         &self,
         past: &PastRequest,
         answer: &Answer,
-    ) -> Result<(), AnalystError> {
+    ) -> Result<Query, AnalystError> {
         let terms = self.deployment.terms(&past.dataset)?;
         let request = past.request.for_version(answer.version);
-        check(
-            &terms,
-            &request,
-            &request.compile(&terms.manifest, terms.protocol())?,
-            answer,
-        )
+        let query = request.compile(&terms.manifest, terms.protocol())?;
+        check(&terms, &request, &query, answer).map(|()| query)
     }
 
     /// Up to `limit` earlier requests, newest first, from before the one numbered `before`. They are

@@ -9,6 +9,7 @@ import budget
 import dp_index
 import modes
 import optimisations
+import package
 import paillier
 import peers
 import scaling
@@ -30,6 +31,7 @@ def main() -> None:
         "paillier": lambda: paillier.run(adult),
         "accuracy": lambda: accuracy.run(adult),
         "budget": lambda: budget.run(options.data),
+        "python": lambda: package.run(adult),
     }
     parser = argparse.ArgumentParser(prog="benches/evaluation", description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with adult.data and pums.csv")
@@ -37,7 +39,9 @@ def main() -> None:
     parser.add_argument("--rows", nargs="+", type=int, default=[1_000_000], help="ascending sizes")
     options = parser.parse_args()
     adult = Adult(options.data)
-    cargo("build", "--release", "--bins", "--examples")
+    # That part runs the commands of the installed wheel.
+    if list(options.only) != ["python"]:
+        cargo("build", "--release", "--bins", "--examples")
     for part in options.only:
         parts[part]()
 

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use crypte_messages::{Refusal, Status};
 use crypte_transport::{ConfigError, Error};
 
-use super::terminal_safe;
+use super::printable;
 
 /// The end of a command that did not finish. Typed errors become this only at the very top.
 #[derive(Debug)]
@@ -59,9 +59,8 @@ pub fn exit(outcome: Result<(), Failure>) -> ExitCode {
     let Err(Failure::Message(status, message)) = outcome else {
         return ExitCode::SUCCESS;
     };
-    let lines: Vec<String> = message.lines().map(terminal_safe).collect();
     // With stderr gone too, the status is all that is left to say.
-    let _ = writeln!(io::stderr(), "error: {}", lines.join("\n"));
+    let _ = writeln!(io::stderr(), "error: {}", printable(&message));
     ExitCode::from(status as u8)
 }
 

@@ -13,7 +13,11 @@ pub use clap_complete::Shell;
 use crypte_disk::Readers;
 use crypte_transport::{Config, ConfigError};
 pub use failure::{Failure, exit};
-pub use output::{completions, counted, note, print, print_json, spreadsheet_safe, terminal_safe};
+#[cfg(feature = "progress")]
+pub use indicatif::ProgressBar;
+pub use output::{
+    completions, counted, note, print, print_json, printable, spreadsheet_safe, terminal_safe,
+};
 #[cfg(feature = "progress")]
 pub use progress::{progress, spinner};
 

@@ -59,6 +59,14 @@ pub fn terminal_safe(text: &str) -> String {
         .collect()
 }
 
+/// [`terminal_safe`], line by line.
+pub fn printable(text: &str) -> String {
+    text.lines()
+        .map(terminal_safe)
+        .collect::<Vec<_>>()
+        .join("\n")
+}
+
 /// Puts an apostrophe before text that a spreadsheet would run as a formula.
 pub fn spreadsheet_safe(text: &str) -> String {
     let is_formula = text

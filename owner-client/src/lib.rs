@@ -20,7 +20,8 @@
 //! ever sent again. After any error, repeat the call with the same receipts file.
 
 mod check;
-mod cli;
+#[doc(hidden)]
+pub mod cli;
 mod dataset;
 mod error;
 

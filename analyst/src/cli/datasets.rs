@@ -216,6 +216,11 @@ pub(super) fn read_schema(path: &Path) -> Result<Schema, Failure> {
 }
 
 fn show(context: &Context, info: &DatasetInfo) -> Result<(), Failure> {
+    print_facts(context, &dataset_facts(info), info)
+}
+
+/// A dataset's terms and state, in words.
+pub fn dataset_facts(info: &DatasetInfo) -> Vec<(&'static str, String)> {
     let enrolment = if info.closed {
         "closed"
     } else if info.enrolment == Enrolment::Open {
@@ -280,7 +285,7 @@ fn show(context: &Context, info: &DatasetInfo) -> Result<(), Failure> {
             format!("{} (margin {})", index.attribute, index.margin),
         )
     }));
-    print_facts(context, &facts, info)
+    facts
 }
 
 fn describe(attribute: &Attribute) -> String {

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use crypte_commands::{Failure, counted};
 use crypte_ledger::LATER_VERSION;
-use crypte_programs::{Budget, Delta, Epsilon, Mode, Plan, Shortcuts};
-use crypte_queries::Explanation;
+use crypte_programs::{Budget, Delta, Epsilon, Mode, Plan, Schema, Shortcuts};
+use crypte_queries::{Explanation, Request};
 
 use super::Context;
 use super::datasets::read_schema;
@@ -52,60 +52,72 @@ impl Explain {
                 analyst.explain(&self.question.request(&analyst)?)?
             }
         };
-        print_facts(context, &describe(&explanation), &explanation)
+        print_facts(context, &explanation_facts(&explanation), &explanation)
     }
 
     fn planned(self, schema: &Path, rows: u64) -> Result<Explanation, Failure> {
         let (schema, mode) = (read_schema(schema)?, self.mode.unwrap_or_default());
-        let request = self
-            .question
-            .request_of(|_| Ok(schema.name().into()))?
-            .for_version(LATER_VERSION);
-        if request.share.is_some() && self.budget.is_none() {
-            return Err(Failure::bad_input(
-                "a share needs the budget that it is of; give --budget",
-            ));
-        }
-        let amount = self.budget.unwrap_or(Budget::MAX);
-        let budget = self.delta.map_or(amount, |delta| amount.with_delta(delta));
-        let query = request
-            .compile_with(&schema, request.wants_gaussian(budget))
-            .map_err(Failure::bad_input)?;
-        let price = request
-            .price()
-            .and_then(|price| price.epsilon(&query, rows, budget, mode));
-        let epsilon: Epsilon = price.map_err(Failure::bad_input)?;
-        let left = self.budget.map_or(epsilon.into(), Budget::amount);
-        let mut explanation = Explanation::free(&schema, mode, rows, left);
-        let (last, _) = explanation.forecast(&query, budget, epsilon);
-        match last.program() {
-            None => {
-                (
-                    explanation.epsilon,
-                    explanation.rho,
-                    explanation.budget_after,
-                ) = (Budget::ZERO, None, Some(left))
-            }
-            Some(program) => {
-                let plan = budget
-                    .check_noise(program)
-                    .and_then(|()| Plan::new(&schema, program, &Shortcuts::default()));
-                let plan = plan
-                    .and_then(|plan| plan.check_range(rows, epsilon, mode).map(|()| plan))
-                    .map_err(Failure::bad_input)?;
-                explanation.bytes_streamed = rows.saturating_mul(plan.scan().bytes_per_row());
-                explanation.rows_scanned = if explanation.bytes_streamed > 0 {
-                    rows
-                } else {
-                    0
-                };
-            }
-        }
-        Ok(explanation)
+        let request = self.question.request_of(|_| Ok(schema.name().into()))?;
+        explain_planned(&request, &schema, rows, mode, self.budget, self.delta)
     }
 }
 
-fn describe(explanation: &Explanation) -> Vec<(&'static str, String)> {
+/// Explains a request to a dataset that does not exist yet, with no server. Without a `stated` budget,
+/// it has just what the request takes.
+pub fn explain_planned(
+    request: &Request,
+    schema: &Schema,
+    rows: u64,
+    mode: Mode,
+    stated: Option<Budget>,
+    delta: Option<Delta>,
+) -> Result<Explanation, Failure> {
+    let request = request.for_version(LATER_VERSION);
+    if request.share.is_some() && stated.is_none() {
+        return Err(Failure::bad_input(
+            "a share needs the budget that it is of; give --budget",
+        ));
+    }
+    let amount = stated.unwrap_or(Budget::MAX);
+    let budget = delta.map_or(amount, |delta| amount.with_delta(delta));
+    let query = request
+        .compile_with(schema, request.wants_gaussian(budget))
+        .map_err(Failure::bad_input)?;
+    let price = request
+        .price()
+        .and_then(|price| price.epsilon(&query, rows, budget, mode));
+    let epsilon: Epsilon = price.map_err(Failure::bad_input)?;
+    let left = stated.map_or(epsilon.into(), Budget::amount);
+    let mut explanation = Explanation::free(schema, mode, rows, left);
+    let (last, _) = explanation.forecast(&query, budget, epsilon);
+    match last.program() {
+        None => {
+            (
+                explanation.epsilon,
+                explanation.rho,
+                explanation.budget_after,
+            ) = (Budget::ZERO, None, Some(left))
+        }
+        Some(program) => {
+            let plan = budget
+                .check_noise(program)
+                .and_then(|()| Plan::new(schema, program, &Shortcuts::default()));
+            let plan = plan
+                .and_then(|plan| plan.check_range(rows, epsilon, mode).map(|()| plan))
+                .map_err(Failure::bad_input)?;
+            explanation.bytes_streamed = rows.saturating_mul(plan.scan().bytes_per_row());
+            explanation.rows_scanned = if explanation.bytes_streamed > 0 {
+                rows
+            } else {
+                0
+            };
+        }
+    }
+    Ok(explanation)
+}
+
+/// An explanation, in words.
+pub fn explanation_facts(explanation: &Explanation) -> Vec<(&'static str, String)> {
     let mut facts = vec![(
         "dataset",
         format!(

@@ -42,7 +42,8 @@ impl Grid {
         }
     }
 
-    fn text(&self) -> String {
+    /// The headings, then each row.
+    pub(super) fn cells(&self) -> Vec<Vec<String>> {
         let text = |(column, value): (usize, &Value)| match (value, self.places.get(&column)) {
             (Value::String(text), _) => terminal_safe(text),
             (Value::Null, _) => "NULL".into(),
@@ -56,11 +57,13 @@ impl Grid {
             .iter()
             .map(|heading| terminal_safe(heading))
             .collect();
-        let rows: Vec<Vec<_>> = self
-            .rows
-            .iter()
-            .map(|row| row.iter().enumerate().map(text).collect())
-            .collect();
+        let rows = (self.rows.iter()).map(|row| row.iter().enumerate().map(text).collect());
+        [headings].into_iter().chain(rows).collect()
+    }
+
+    pub(super) fn text(&self) -> String {
+        let mut rows = self.cells();
+        let headings = rows.remove(0);
         let layout: Vec<_> = (0..headings.len())
             .map(|column| {
                 let width = rows
@@ -180,6 +183,11 @@ pub(super) fn print_facts(
             .map(|(name, value)| vec![name.trim().into(), value.as_str().into()]);
         return Grid::new(["name", "value"], rows).print(context, json);
     }
+    context.print(facts_text(facts), json)
+}
+
+/// Names and values, one pair a line.
+pub fn facts_text(facts: &[(&str, String)]) -> String {
     let width = facts
         .iter()
         .map(|(name, _)| name.width())
@@ -189,7 +197,7 @@ pub(super) fn print_facts(
         .iter()
         .map(|(name, value)| format!("{name:width$}  {}", terminal_safe(value)))
         .collect();
-    context.print(lines.join("\n"), json)
+    lines.join("\n")
 }
 
 #[cfg(test)]

@@ -1,11 +1,13 @@
 //! `as-node history`.
 
 use crypte_commands::{Failure, note, terminal_safe};
-use crypte_queries::PastRequest;
+use crypte_queries::{Answer, PastRequest};
+use crypte_sql::Query;
 use serde_json::json;
 
 use super::grid::Grid;
 use super::{Context, render};
+use crate::Analyst;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct History {
@@ -38,20 +40,29 @@ impl History {
             )
             .print(context, &history);
         };
-        let past = analyst
-            .history(1, Some(number.saturating_add(1)))?
-            .pop()
-            .filter(|past| past.number == number);
-        let answered = past.and_then(|mut past| Some((past.answer.take()?, past)));
-        let (answer, past) = answered.ok_or_else(|| {
-            Failure::bad_input(format!(
-                "you have no answer number {number}; `as-node history` lists them"
-            ))
-        })?;
-        analyst.check_past(&past, &answer)?;
+        let (past, answer, _) = past_answer(&analyst, number)?;
         note(&format!("The answer to: {}", terminal_safe(&query(&past))));
         render::answer(context, &answer, false)
     }
+}
+
+/// The request with this number in the history, and its answer, checked against its query.
+pub fn past_answer(
+    analyst: &Analyst,
+    number: u64,
+) -> Result<(PastRequest, Answer, Query), Failure> {
+    let past = analyst
+        .history(1, Some(number.saturating_add(1)))?
+        .pop()
+        .filter(|past| past.number == number);
+    let answered = past.and_then(|mut past| Some((past.answer.take()?, past)));
+    let (answer, past) = answered.ok_or_else(|| {
+        Failure::bad_input(format!(
+            "you have no answer number {number}; `as-node history` lists them"
+        ))
+    })?;
+    let query = analyst.check_past(&past, &answer)?;
+    Ok((past, answer, query))
 }
 
 fn query(past: &PastRequest) -> String {

@@ -1,4 +1,5 @@
-//! The subcommands of `as-node` that analysts and operators type.
+//! The subcommands of `as-node` that analysts and operators type, and the steps of them that the
+//! Python package shares.
 
 mod analysts;
 mod datasets;
@@ -14,6 +15,12 @@ mod schema;
 
 use crypte_commands::{ConfigOption, Failure, Format, Output};
 
+pub use self::datasets::dataset_facts;
+pub use self::explain::{explain_planned, explanation_facts};
+pub use self::grid::facts_text;
+pub use self::history::past_answer;
+pub use self::queries::{error_bound, level};
+pub use self::render::Shown;
 use crate::{Analyst, AnalystError};
 
 /// What every subcommand may need.

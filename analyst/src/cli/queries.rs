@@ -172,14 +172,16 @@ fn dataset_for(analyst: &Analyst, program: &Program) -> Result<String, Failure> 
     }
 }
 
-fn error_bound(text: &str) -> Result<f64, &'static str> {
+/// Parses the largest error that a query may have.
+pub fn error_bound(text: &str) -> Result<f64, &'static str> {
     text.parse()
         .ok()
         .filter(|bound: &f64| bound.is_finite() && *bound >= 0.0)
         .ok_or("give a number that is 0 or more")
 }
 
-fn level(text: &str) -> Result<f64, &'static str> {
+/// Parses a level of confidence.
+pub fn level(text: &str) -> Result<f64, &'static str> {
     (text.parse().ok())
         .filter(|level| (0.5..=0.999_999).contains(level))
         .ok_or("give a number from 0.5 to 0.999999, such as 0.99")

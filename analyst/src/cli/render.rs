@@ -13,10 +13,58 @@ use super::grid::Grid;
 
 pub(super) fn answer(context: &Context, answer: &Answer, with_errors: bool) -> Result<(), Failure> {
     let table = &answer.table;
-    let mut grid = Grid::new(&table.columns, table.rows.iter().cloned());
-    let measured: Vec<usize> = (0..table.columns.len())
+    let mut grid = grid(table, with_errors);
+    if let (Output::Table, [column], 2..) = (context.format, &measured(table)[..], table.rows.len())
+        && io::stdout().is_terminal()
+    {
+        grid.add_bars(*column);
+    }
+    grid.print(context, answer)?;
+
+    let footer = footer(answer);
+    for warning in &table.warnings {
+        note(&format!("warning: {}", terminal_safe(warning)));
+    }
+    match context.format {
+        Output::Table => print(format!("\n{footer}"))?,
+        Output::Csv => note(&footer),
+        Output::Json => {}
+    }
+    Ok(())
+}
+
+/// An answer as a terminal shows it, in parts.
+#[derive(serde::Serialize)]
+pub struct Shown {
+    /// The headings and then each row, rounded to suit the errors.
+    cells: Vec<Vec<String>>,
+    /// The same, lined up.
+    table: String,
+    /// Its errors and its charge.
+    footer: String,
+}
+
+impl Shown {
+    /// With a column of errors for each measured one, if they differ from row to row.
+    pub fn of(answer: &Answer) -> Self {
+        let grid = grid(&answer.table, answer.table.row_error95.is_some());
+        Self {
+            cells: grid.cells(),
+            table: grid.text(),
+            footer: footer(answer),
+        }
+    }
+}
+
+fn measured(table: &Table) -> Vec<usize> {
+    (0..table.columns.len())
         .filter(|&column| table.labels.get(column) == Some(&false))
-        .collect();
+        .collect()
+}
+
+fn grid(table: &Table, with_errors: bool) -> Grid {
+    let mut grid = Grid::new(&table.columns, table.rows.iter().cloned());
+    let measured = measured(table);
     for &column in &measured {
         let of_rows = table.row_error95.iter().flatten().chain([&table.error95]);
         let errors = of_rows.filter_map(|errors| errors.get(column)?.as_ref()?.as_f64());
@@ -43,13 +91,11 @@ pub(super) fn answer(context: &Context, answer: &Answer, with_errors: bool) -> R
             }));
         }
     }
-    if let (Output::Table, [column], 2..) = (context.format, &measured[..], table.rows.len())
-        && io::stdout().is_terminal()
-    {
-        grid.add_bars(*column);
-    }
-    grid.print(context, answer)?;
+    grid
+}
 
+fn footer(answer: &Answer) -> String {
+    let table = &answer.table;
     let mut lines = Vec::new();
     if answer.release.is_some() {
         lines.extend(errors_line(table, "95", &table.error95));
@@ -63,16 +109,7 @@ pub(super) fn answer(context: &Context, answer: &Answer, with_errors: bool) -> R
         lines.extend(ranks_line(table));
     }
     lines.push(summary(answer));
-    let footer = lines.join("\n");
-    for warning in &table.warnings {
-        note(&format!("warning: {}", terminal_safe(warning)));
-    }
-    match context.format {
-        Output::Table => print(format!("\n{footer}"))?,
-        Output::Csv => note(&footer),
-        Output::Json => {}
-    }
-    Ok(())
+    lines.join("\n")
 }
 
 fn errors_line(

@@ -45,13 +45,22 @@ impl Withdraw {
     }
 }
 
-fn open(path: &Path) -> Result<Receipts, Failure> {
+/// Opens receipts that must exist.
+pub fn open(path: &Path) -> Result<Receipts, Failure> {
     path.metadata()
         .map_err(|error| Failure::unreadable(path, error))?;
     Ok(Receipts::open(path)?)
 }
 
 fn report(check: &crate::Check, format: Format) -> Result<(), Failure> {
+    let printed = format.print(printable(&as_text(check)), check);
+    // A closed pipe must not hide a failed check.
+    check.all_proven()?;
+    printed
+}
+
+/// What a check proved, in words.
+pub fn as_text(check: &crate::Check) -> String {
     let (claim, count) = match check.proven {
         0 if check.withdrawn > 0 => ("withdrawn from", check.withdrawn),
         proven => ("in the ledger of", proven),
@@ -83,8 +92,5 @@ fn report(check: &crate::Check, format: Format) -> Result<(), Failure> {
             .iter()
             .map(|unproven| format!("\n{unproven}")),
     );
-    let printed = format.print(printable(&text), check);
-    // A closed pipe must not hide a failed check.
-    check.all_proven()?;
-    printed
+    text
 }

@@ -9,7 +9,7 @@ use crypte_disk::{Draft, Readers};
 use crypte_programs::{Decimal, Record};
 use crypte_tables::{Row, Table};
 
-use super::tell;
+use super::Observer;
 use crate::Error;
 
 /// How many errors, and records of a dry run, are shown.
@@ -27,9 +27,11 @@ pub(super) struct Inspection {
 }
 
 impl Inspection {
-    pub(super) fn of(table: &Table) -> Result<Self, Error> {
+    pub(super) fn of(table: &Table, observer: &dyn Observer) -> Result<Self, Error> {
+        observer.begin("Reading", None);
         let mut found = Self::default();
         for row in table.rows()? {
+            observer.tick();
             match row?.record {
                 Ok(record) => {
                     found.valid += 1;
@@ -41,14 +43,14 @@ impl Inspection {
                     found.invalid += 1;
                     found
                         .first_errors
-                        .extend((found.invalid <= SHOWN).then(|| error.to_string()));
+                        .extend((found.invalid <= SHOWN).then(|| table.describe(&error)));
                 }
             }
         }
         table
             .notes()
             .iter()
-            .for_each(|note| tell(format_args!("note: {note}")));
+            .for_each(|note| observer.tell(&format!("note: {note}")));
         Ok(found)
     }
 

@@ -1,19 +1,22 @@
-//! The `owner-client` command.
+//! The `owner-client` command, and the steps of it that the Python package shares.
 
-mod check;
+pub mod check;
 mod form;
 mod inspect;
+mod observer;
 mod outcome;
+mod submission;
 mod submit;
-mod terms;
+pub mod terms;
 
-use std::fmt::Display;
-use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use crypte_commands::{ConfigOption, Failure, Format, Shell, terminal_safe};
+use crypte_commands::{ConfigOption, Failure, Format, Shell, printable};
 
+pub use self::observer::Observer;
+pub use self::submission::{Given, Submission};
+pub use self::submit::read_codes;
 use crate::{Error, Owner};
 
 /// Send encrypted records to a crypte dataset, and prove that they were counted
@@ -73,16 +76,4 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         Self::new(error.status(), error)
     }
-}
-
-/// Tells the user something on stderr. A closed stderr must not stop a submission.
-fn tell(message: impl Display) {
-    let _ = writeln!(io::stderr(), "{}", printable(&message.to_string()));
-}
-
-fn printable(text: &str) -> String {
-    text.lines()
-        .map(terminal_safe)
-        .collect::<Vec<_>>()
-        .join("\n")
 }

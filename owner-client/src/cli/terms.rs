@@ -18,17 +18,19 @@ pub(super) struct Terms {
 impl Terms {
     pub(super) fn run(&self, owner: &Owner, format: Format) -> Result<(), Failure> {
         let dataset = owner.dataset(&self.name, None)?;
-        let mut json = as_json(&dataset);
-        json["schema"] = json!(dataset.schema());
-        let values = declared(dataset.schema())
-            .map(|a| format!("\n  {}: {}", a.declared().name(), values(a)));
-        let text = format!(
-            "{}\nValues{}",
-            as_text(&dataset),
-            values.collect::<String>()
-        );
+        let (text, json) = in_full(&dataset);
         format.print(printable(&text), &json)
     }
+}
+
+/// The terms and the values that a record may have, in words and in JSON.
+pub fn in_full(dataset: &Dataset) -> (String, serde_json::Value) {
+    let mut json = as_json(dataset);
+    json["schema"] = json!(dataset.schema());
+    let values =
+        declared(dataset.schema()).map(|a| format!("\n  {}: {}", a.declared().name(), values(a)));
+    let text = format!("{}\nValues{}", as_text(dataset), values.collect::<String>());
+    (text, json)
 }
 
 pub(super) fn as_text(dataset: &Dataset) -> String {

@@ -21,6 +21,7 @@
 
 mod algebra;
 mod answer;
+mod column_type;
 mod compile;
 mod error;
 mod explain;
@@ -35,6 +36,7 @@ mod table;
 mod typical;
 mod unnest;
 
+pub use column_type::ColumnType;
 pub use error::SqlError;
 pub use explain::{ColumnError, Explanation, MeasurementCost};
 pub use options::{Edition, Options};
