@@ -8,6 +8,7 @@ import accuracy
 import budget
 import dp_index
 import modes
+import mutual_mode
 import optimisations
 import package
 import paillier
@@ -28,6 +29,7 @@ def main() -> None:
         "scaling": lambda: scaling.run(adult, options.rows),
         "tenfold": lambda: tenfold.run(adult),
         "peers": lambda: peers.run(adult, options.rows[-1]),
+        "mutual": lambda: mutual_mode.run(adult, options.rows[-1]),
         "paillier": lambda: paillier.run(adult),
         "accuracy": lambda: accuracy.run(adult),
         "budget": lambda: budget.run(options.data),

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from adult import Adult
 
@@ -74,15 +74,18 @@ class Deployment:
                 name, "init", *SERVERS[name], *more, "--address", f"https://{self._addresses[name]}"
             )
 
-    def start(self) -> None:
+    def start(self, log: IO[bytes] | None = None) -> None:
+        """With a `log`, the servers write everything of level `info` there, in JSON."""
+        logging = ["--log-level", "info", "--log-format", "json"] if log else []
         for name, address in self._addresses.items():
-            command = [str(BINARIES / name), "serve", *SERVERS[name], "--listen", address]
+            command = [str(BINARIES / name), "serve", *SERVERS[name], "--listen", address, *logging]
             self._servers[name] = server = subprocess.Popen(
                 [*command, "--stop-with-stdin", "--max-stream-bytes", str(MAX_STREAM_BYTES)],
                 cwd=self.folder,
                 env=self._environment,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
+                stderr=log,
             )
             if not (server.stdout and server.stdout.readline().startswith(b"ready")):
                 raise RuntimeError(f"{name} did not start")
