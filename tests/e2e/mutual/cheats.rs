@@ -18,7 +18,7 @@ use serde_json::{Value, json};
 
 use super::relay::{Relay, dialler};
 use super::{TABLE, remove_segment_files, site};
-use crate::harness::{HUGE_EPSILON, People, Ran, SCHEMA, Site, wait_until};
+use crate::harness::{HUGE_EPSILON, People, Ran, Site, wait_until};
 use crate::semi_honest::CspView;
 
 pub(super) const BOTH_WAYS: [(Role, Role); 2] = [(Role::Csp, Role::As), (Role::As, Role::Csp)];
@@ -531,45 +531,6 @@ fn the_as_keeps_to_its_own_budget_before_the_csp_is_asked() {
 }
 
 #[test]
-fn no_share_leaves_the_as_for_a_charge_that_the_ledger_lacks() {
-    let (site, relay) = relayed(&People::generate(11, 2));
-    let before: String = site.csp_client().checkpoint().unwrap();
-    let lie_about_the_head = || {
-        let before = before.clone();
-        relay.lie("/v1/ledger/checkpoint", move |note| *note = json!(before));
-    };
-    lie_about_the_head();
-    site.query(TABLE, "1")
-        .fails(4, "whether a job's charge is in the ledger");
-    assert!(!relay.saw(Role::As, Step::Result));
-    // Once the AS has signed a longer ledger, it signs no shorter one.
-    site.audit();
-    let note: String = site
-        .deployment()
-        .client()
-        .get("/v1/ledger/checkpoint")
-        .unwrap();
-    assert_eq!(note, before);
-}
-
-#[test]
-fn the_as_signs_no_ledger_with_a_charge_or_a_segment_that_it_had_no_part_in() {
-    for table in ["mutual_jobs", "mutual_segments"] {
-        let mut site = site("", &People::generate(12, 2));
-        site.query(TABLE, "1").ok();
-        site.analytics.kill();
-        let catalogue = rusqlite::Connection::open(site.path("as/catalogue.sqlite")).unwrap();
-        catalogue
-            .execute(&format!("DELETE FROM {table}"), [])
-            .unwrap();
-        drop(catalogue);
-        site.analytics.start();
-        site.run("owner-client terms people", &[])
-            .fails(4, "disagree on an entry of the ledger");
-    }
-}
-
-#[test]
 fn the_csp_cannot_free_a_record_that_is_or_may_become_a_row() {
     let (site, relay) = relayed(&People::generate(13, 1));
     site.submit("people", &People::generate(14, 1).csv());
@@ -620,114 +581,4 @@ fn the_csp_cannot_free_a_record_that_is_or_may_become_a_row() {
             passed_on
         );
     }
-}
-
-#[test]
-fn a_withdrawal_that_the_ledger_has_shown_is_never_undone() {
-    let (site, relay) = relayed(&People::generate(18, 2));
-    let receipts = site.submit("people", &People::generate(19, 1).csv());
-    site.admit("people");
-    // The CSP logs the withdrawal, hangs up, and from then on lists the segments that it had before.
-    let mut before = None;
-    relay.cheat(Role::Csp, move |kind, frame| {
-        let note = (kind == Step::Note as u8).then(|| serde_json::from_slice::<Value>(frame));
-        let Some(Ok(mut note)) = note else {
-            return true;
-        };
-        if let Some(segments) = note.get_mut("segments") {
-            *segments = before.get_or_insert(segments.clone()).clone();
-            *frame = note.to_string().into();
-        }
-        !note.is_u64()
-    });
-    let _either_way = site.run("owner-client withdraw --receipts", &[&receipts]);
-    site.query(TABLE, "1")
-        .fails(4, "disagree on a segment in the ledger");
-    relay.mend();
-    assert_eq!(site.query(TABLE, "1").json()["rows_covered"], 2);
-}
-
-#[test]
-fn no_share_leaves_the_as_for_a_segment_that_is_not_where_the_csp_said() {
-    let (site, relay) = relayed(&People(Vec::new()));
-    site.submit("people", &People::generate(20, 2).csv());
-    relay.cheat(Role::Csp, |kind, frame| {
-        if kind == Step::Note as u8 {
-            let mut note: Value = serde_json::from_slice(frame).unwrap();
-            let pointer = if note.is_u64() {
-                ""
-            } else {
-                "/segments/0/0/entry"
-            };
-            note.pointer_mut(pointer)
-                .into_iter()
-                .for_each(|entry| *entry = json!(1000));
-            *frame = note.to_string().into();
-        }
-        true
-    });
-    site.query(TABLE, "1")
-        .fails(4, "whether its segments are in the ledger");
-    assert!(!relay.saw(Role::As, Step::Result));
-}
-
-#[test]
-fn a_withdrawal_from_another_dataset_erases_no_mutual_row() {
-    let people = People::generate(21, 2);
-    let mut site = site("", &people);
-    site.admit("people");
-    site.load(&SCHEMA.replace("people", "others"), "", "");
-    let receipts = site.submit("others", &people.csv());
-    site.admit("others");
-    let relay = Relay::insert(&mut site);
-    // It gives the places of the ledger's first segment, which is the mutual one.
-    relay.lie("/v1/ledger/entries", |lines| {
-        for line in lines.as_array_mut().unwrap() {
-            let mut entry = Entry::parse(line.as_str().unwrap()).unwrap();
-            if let Event::RowsWithdrawn { withdrawn, .. } = &mut entry.event {
-                for row in withdrawn {
-                    (row.place.entry, row.envelope) = (2, None);
-                }
-                *line = entry.to_line().into();
-            }
-        }
-    });
-    let _either_way = site.run("owner-client withdraw --receipts", &[&receipts]);
-    let catalogue = rusqlite::Connection::open(site.path("as/catalogue.sqlite")).unwrap();
-    let count = |rows| {
-        catalogue.query_row(&format!("SELECT count(*) FROM {rows}"), [], |row| {
-            row.get(0)
-        })
-    };
-    assert_eq!(count("withdrawn WHERE entry = 2"), Ok(2));
-    assert_eq!(
-        count("submissions WHERE entry = 2 AND length(opening) > 0"),
-        Ok(2)
-    );
-}
-
-#[test]
-fn other_admissions_do_not_end_the_pause_of_a_rebuild_that_keeps_breaking() {
-    let (site, relay) = relayed(&People::generate(22, 3));
-    remove_segment_files(&site);
-    relay.cheat(Role::Csp, |kind, frame| {
-        kind != Step::Keys as u8 || frame.len() == 32
-    });
-    let is_paused = |seed| {
-        site.submit("people", &People::generate(seed, 1).csv());
-        site.query(TABLE, "1").stderr.contains("so the next waits")
-    };
-    assert!((0..8).any(is_paused));
-}
-
-#[test]
-fn admission_that_keeps_breaking_pauses_before_it_uses_the_runs_up() {
-    let (site, relay) = relayed(&People::generate(16, 1));
-    site.submit("people", &People::generate(17, 1).csv());
-    relay.cheat(Role::Csp, |kind, _| kind != Step::Keys as u8);
-    let is_paused = |_| site.query(TABLE, "1").stderr.contains("so the next waits");
-    assert!((0..8).any(is_paused));
-    relay.mend();
-    site.run(AS_THAWS, &[]).ok();
-    assert_eq!(site.query(TABLE, "1").json()["rows_covered"], 2);
 }

@@ -10,9 +10,9 @@ use crypte_mutual::{Role, Step};
 use crypte_server::Duplex;
 use serde_json::Value;
 
-use super::TABLE;
-use super::cheats::{budget_at, envelopes, id, relayed, rogue};
+use super::cheats::{AS_THAWS, budget_at, envelopes, id, relayed, rogue};
 use super::relay::dialler;
+use super::{TABLE, remove_segment_files};
 use crate::harness::People;
 
 #[test]
@@ -112,4 +112,30 @@ fn a_server_that_cannot_journal_a_failed_check_stops() {
         assert!(server(&mut site).log().contains("cannot be journaled"));
         assert!(!relay.saw(honest, Step::Result));
     }
+}
+
+#[test]
+fn other_admissions_do_not_end_the_pause_of_a_rebuild_that_keeps_breaking() {
+    let (site, relay) = relayed(&People::generate(22, 3));
+    remove_segment_files(&site);
+    relay.cheat(Role::Csp, |kind, frame| {
+        kind != Step::Keys as u8 || frame.len() == 32
+    });
+    let is_paused = |seed| {
+        site.submit("people", &People::generate(seed, 1).csv());
+        site.query(TABLE, "1").stderr.contains("so the next waits")
+    };
+    assert!((0..8).any(is_paused));
+}
+
+#[test]
+fn admission_that_keeps_breaking_pauses_before_it_uses_the_runs_up() {
+    let (site, relay) = relayed(&People::generate(16, 1));
+    site.submit("people", &People::generate(17, 1).csv());
+    relay.cheat(Role::Csp, |kind, _| kind != Step::Keys as u8);
+    let is_paused = |_| site.query(TABLE, "1").stderr.contains("so the next waits");
+    assert!((0..8).any(is_paused));
+    relay.mend();
+    site.run(AS_THAWS, &[]).ok();
+    assert_eq!(site.query(TABLE, "1").json()["rows_covered"], 2);
 }

@@ -1,6 +1,7 @@
 //! Mutual mode between the real servers. The protocol's own cheats are tested in `mutual/`.
 
 mod cheats;
+mod ledger;
 mod limits;
 mod openings;
 mod relay;
