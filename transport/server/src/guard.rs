@@ -17,7 +17,7 @@ use crypte_transport::VERSION_HEADER;
 use http_body::Body as _;
 use http_body_util::BodyExt;
 use serde::de::DeserializeOwned;
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{Semaphore, SemaphorePermit, oneshot};
 use tokio::time::timeout_at;
 
 use crate::Metrics;
@@ -89,13 +89,21 @@ pub fn bearer(headers: &HeaderMap) -> Option<Credential> {
 pub async fn blocking<T: Send + 'static, E: Into<Refusal>>(
     work: impl FnOnce() -> Result<T, E> + Send + 'static,
 ) -> Result<T, Refused> {
-    let outcome = tokio::task::spawn_blocking(|| work().map_err(Refused::from)).await;
-    outcome.unwrap_or_else(|_| {
+    let (sender, outcome) = oneshot::channel();
+    spawn(Box::new(|| {
+        drop(sender.send(work().map_err(Refused::from)))
+    }));
+    outcome.await.unwrap_or_else(|_| {
         Err(Refused::new(
             Code::Internal,
             "the server failed on this request; see its log",
         ))
     })
+}
+
+/// Not generic, so that tokio's task is compiled once and not for each route.
+fn spawn(work: Box<dyn FnOnce() + Send>) {
+    tokio::task::spawn_blocking(work);
 }
 
 async fn observe(State(metrics): State<Metrics>, request: Request, next: Next) -> Response {
