@@ -71,6 +71,7 @@ class CrypteWarning(UserWarning):
 
 # Every release's servers word a shortfall like this.
 SHORTFALL = re.compile(r"asks for ε = ([\d.]+), and ([\d.]+) is left")
+FIELD = re.compile(r"failed to extract field \w+\.(\w+)")
 SWITCHES = "skip-invalid|allow-changed|another|hide-empty|no-index|from-releases|non-negative"
 WORDS = "decimal|percent|date-format|request-id|mode"
 NUMBERS = "skip-lines|records-from|footer-rows"
@@ -117,6 +118,14 @@ def translated() -> Iterator[None]:
         raise error_of(*failure.args) from None
     except OverflowError as error:
         raise InputError(f"a count is negative or too large: {error}") from None
+    except TypeError as error:
+        # PyO3 names its own struct, and leaves what is wrong to the cause.
+        if not (field := FIELD.match(str(error))):
+            raise
+        name = "sql" if field[1] == "subject" else field[1]
+        if isinstance(error.__cause__, OverflowError):
+            raise InputError(f"{name} is negative or too large") from None
+        raise TypeError(f"{name}: {error.__cause__}") from None
 
 
 def warn(message: str) -> None:

@@ -70,7 +70,7 @@ def draw(
     axes.set_xlabel(heading(along), **PLAIN)
     if across and handles:
         # Labels are set afterwards, since a legend may drop one that starts with an underscore.
-        legend = axes.legend(handles, ["-"] * len(handles))
+        legend = axes.legend(handles, ["-"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1))
         texts = [heading(across), *(name(across, members[0]) for members in series.values())]
         legend.set_title("-")
         for artist, text in zip([legend.get_title(), *legend.get_texts()], texts, strict=True):
@@ -92,6 +92,8 @@ def set_ticks(axes: Axes, names: list[str]) -> None:
     step = max(math.ceil(len(names) / MOST_TICKS), 1)
     is_crowded = len(names) * max(map(len, names), default=0) > 60
     slant = SLANTED if is_crowded else {}
+    if len(names) == 1:
+        axes.set_xlim(-1, 1)
     axes.set_xticks(range(0, len(names), step), names[::step], **PLAIN, **slant)
 
 

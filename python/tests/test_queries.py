@@ -80,7 +80,11 @@ def test_a_bad_price_costs_nothing(
     assert client.dataset("people").budget_left == before
 
 
-def test_true_is_no_epsilon(client: crypte.Client) -> None:
+def test_a_wrong_type_is_named(client: crypte.Client) -> None:
+    with pytest.raises(TypeError, match="max_error: must be real number, not str"):
+        client.query("SELECT SUM(age) FROM people", max_error="5")  # type: ignore[arg-type]
+    with pytest.raises(crypte.InputError, match="min_rows is negative"):
+        client.create_dataset(people.schema("never"), 1, min_rows=-1)
     with pytest.raises(TypeError, match="not bool"):
         client.query("SELECT SUM(age) FROM people", True)
 
