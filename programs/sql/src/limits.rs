@@ -17,6 +17,10 @@ pub(crate) const ANSWER_STEPS: usize = 2_000_000;
 pub(crate) const TEXT_BYTES: usize = 1024;
 /// Sets of keys from `ROLLUP`, `CUBE` and `GROUPING SETS`.
 pub(crate) const GROUPING_SETS: usize = 64;
+/// Lines by which an expression that has too many bends is approximated.
+pub(crate) const LINES: usize = 256;
+/// The approximation may err by the expression's range over this.
+pub(crate) const ROUGHNESS: u32 = 256;
 /// Products into which an aggregate's argument multiplies out.
 pub(crate) const MONOMIALS: usize = 256;
 

@@ -77,15 +77,10 @@ impl Query {
         options: Options,
     ) -> Result<Self, SqlError> {
         options.risk()?;
-        let program = if options.gaussian {
-            program.gaussian()
-        } else {
-            program
-        };
         Ok(Self {
             schema: schema.clone(),
             options,
-            job: Some(planned(schema, program)?),
+            job: Some(planned(schema, program, options)?),
             sql: None,
         })
     }
@@ -96,21 +91,12 @@ impl Query {
         report: Report,
         options: Options,
     ) -> Result<Self, SqlError> {
-        let mut query = Self {
+        let job = program_of(schema, &report)?.map(|program| planned(schema, program, options));
+        Ok(Self {
             schema: schema.clone(),
             options,
-            job: None,
-            sql: None,
-        };
-        if !report.measured.is_empty() {
-            let top = report.top();
-            let pipelines = (report.measured.iter())
-                .map(|measure| report.measures[*measure].to_pipeline(schema, top));
-            query = Self::from_program_with(schema, Program::new(pipelines)?, options)?;
-        }
-        Ok(Self {
+            job: job.transpose()?,
             sql: Some((sql.into(), report)),
-            ..query
         })
     }
 
@@ -175,7 +161,26 @@ impl Query {
     }
 }
 
-pub(crate) fn planned(schema: &Schema, program: Program) -> Result<(Program, Plan), SqlError> {
+/// `None` if the report measures nothing.
+pub(crate) fn program_of(schema: &Schema, report: &Report) -> Result<Option<Program>, SqlError> {
+    if report.measured.is_empty() {
+        return Ok(None);
+    }
+    let top = report.top();
+    let pipeline = |measure: &usize| report.measures[*measure].to_pipeline(schema, top);
+    Ok(Some(Program::new(report.measured.iter().map(pipeline))?))
+}
+
+pub(crate) fn planned(
+    schema: &Schema,
+    program: Program,
+    options: Options,
+) -> Result<(Program, Plan), SqlError> {
+    let program = if options.gaussian {
+        program.gaussian()
+    } else {
+        program
+    };
     let plan = Plan::new(schema, &program, &Shortcuts::default())?;
     Ok((program, plan))
 }

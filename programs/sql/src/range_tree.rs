@@ -9,7 +9,7 @@ use crate::answer::{Noise, Prefixes, Reading, Source, Tree};
 use crate::compile::{Axis, Field, Filter, Measure, Quantity, coordinates, sets};
 use crate::error::{Problem, choices};
 use crate::query::{check_release, noises, planned};
-use crate::{Context, Query, SqlError, Table, compile, syntax};
+use crate::{Context, Options, Query, SqlError, Table, compile, syntax};
 
 /// About the most leaves over a wide number. Each costs a comparison for every row.
 const WIDE_LEAVES: i128 = 256;
@@ -60,7 +60,8 @@ impl RangeTree {
             axes,
             quantity: Quantity::RowTree(tree.clone()),
         };
-        let (program, plan) = planned(schema, Program::new([measure.to_pipeline(schema, None)])?)?;
+        let program = Program::new([measure.to_pipeline(schema, None)])?;
+        let (program, plan) = planned(schema, program, Options::default())?;
         Ok(Self {
             schema: schema.clone(),
             field,

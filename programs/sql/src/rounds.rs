@@ -160,6 +160,15 @@ impl Query {
         }
     }
 
+    /// The same query and program, with errors that take nothing from its probes. Rows that left
+    /// after a probe can hide as many that came, and then it no longer says where a percentile is.
+    pub fn with_outdated_probes(mut self) -> Self {
+        if let Some((_, report)) = &mut self.sql {
+            (report.quantiles.iter_mut()).for_each(|quantile| quantile.probe = None);
+        }
+        self
+    }
+
     /// Its [`by_rank`](Self::by_rank), if that should err less at this ε.
     pub fn better_by_rank(&self, epsilon: Epsilon, rows: u64) -> Option<Self> {
         let report = self.percentiles()?;
@@ -215,6 +224,7 @@ fn searched(report: &Report) -> Vec<usize> {
                 .spreads
                 .iter()
                 .all(|spread| spread.measure != *measure)
+            && (report.subqueries.iter()).all(|inner| !inner.positions.contains(&Some(*measure)))
     };
     report
         .measured
@@ -325,7 +335,10 @@ impl Search {
             ..self.histogram.clone()
         };
         if let Some(last) = measure.axes.last_mut() {
-            last.buckets = buckets.iter().cloned().map(IndexSet::from).collect();
+            last.buckets = buckets
+                .iter()
+                .map(|bucket| self.quantiles[0].values.of_field(bucket))
+                .collect();
         }
         measure
     }

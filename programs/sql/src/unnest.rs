@@ -7,7 +7,7 @@ use crypte_programs::{Measurement, Schema};
 
 use crate::answer::Report;
 use crate::error::{Span, SqlError, Unsupported};
-use crate::query::planned;
+use crate::query::{planned, program_of};
 use crate::syntax::{Node, Relation, Select, Term};
 use crate::{Options, Query};
 
@@ -40,10 +40,14 @@ impl Unnested {
         // These may take the groups' sum to be the public number of rows.
         let mut terms = terms()
             .chain(&select.having)
+            .chain(&select.qualify)
             .chain(select.order_by.iter().map(|sort| &sort.by));
+        let reads_records = |select: &Select| matches!(select.from, Relation::Table(_));
         if terms.any(has_window)
             || select.grouping_sets.is_some()
-            || !matches!(select.from, Relation::Table(_))
+            || !reads_records(select)
+            || (select.subqueries.iter())
+                .any(|inner| !reads_records(inner) || !inner.group_by.is_empty())
         {
             return Err(Unsupported::SetUse.at(at));
         }
@@ -67,10 +71,9 @@ impl Unnested {
         if !report.quantiles.is_empty() {
             return Err(refusal());
         }
-        let mut query =
-            Query::of_report(&self.schema, sql, report, options).map_err(|_| refusal())?;
-        let (program, _) = query.job.ok_or_else(refusal)?;
-        let (program, plan) = planned(schema, program).map_err(|_| refusal())?;
+        let program = program_of(&self.schema, &report).ok().flatten();
+        let job = program.and_then(|program| planned(schema, program, options).ok());
+        let (program, plan) = job.ok_or_else(refusal)?;
         let is_by_set = |measured: &Measurement| {
             measured
                 .axes()
@@ -80,8 +83,12 @@ impl Unnested {
         if !plan.measurements().iter().all(is_by_set) {
             return Err(refusal());
         }
-        query.job = Some((program, plan));
-        Ok(query)
+        Ok(Query {
+            schema: self.schema.clone(),
+            options,
+            job: Some((program, plan)),
+            sql: Some((sql.into(), report)),
+        })
     }
 }
 

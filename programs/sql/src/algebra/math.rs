@@ -39,6 +39,10 @@ impl Math {
 
     /// `None` where it has no finite value.
     pub(crate) fn of(self, x: &Number) -> Option<Number> {
+        finite(self.at(x.to_f64()))
+    }
+
+    pub(crate) fn at(self, x: f64) -> f64 {
         let function = match self {
             Self::Exp => libm::exp,
             Self::Ln => libm::log,
@@ -53,7 +57,7 @@ impl Math {
             Self::Atan => libm::atan,
             Self::Atanh => libm::atanh,
         };
-        finite(function(x.to_f64()))
+        function(x)
     }
 
     /// Whether it is monotone between any two points at which it has a value.

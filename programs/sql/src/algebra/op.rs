@@ -49,6 +49,8 @@ pub(crate) enum Op {
     IfPositive,
     /// Moves an estimate into the range that holds its true value. SQL has no name for it.
     Clamp(Box<(Number, Number)>),
+    /// An estimate, and what an approximation adds to its error. SQL has no name for it.
+    Widen,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -182,6 +184,7 @@ impl Op {
             Self::Multiply => Some(a * b),
             Self::Divide => a.divide(b),
             Self::Remainder => a.remainder(b),
+            Self::Widen => Some(a.clone()),
             Self::Power => math::power(a, b),
             _ => None,
         }

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use crypte_programs::Attribute;
-
 use super::estimate::{Basis, Estimate};
 use super::noise::Noise;
 use crate::Edition;
@@ -49,11 +47,11 @@ impl Cumulative {
         }
     }
 
-    /// A percentile of an attribute, of which `buckets` are the counted indices.
+    /// A percentile of values that rise with their indices, of which `buckets` are those counted.
     pub(super) fn percentile(
         &self,
         percentile: &Percentile,
-        attribute: &Attribute,
+        value_at: &dyn Fn(u64) -> Scalar,
         buckets: &[Range<u64>],
         edition: Edition,
     ) -> Estimate {
@@ -73,7 +71,7 @@ impl Cumulative {
                     .counts
                     .partition_point(|count| *count < rank)
                     .min(buckets.len() - 1);
-                Scalar::of(attribute, pick(bucket, rank))
+                value_at(pick(bucket, rank))
             };
             at_rank(percentile, total, at)
         };

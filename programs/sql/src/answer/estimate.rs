@@ -66,6 +66,12 @@ impl Estimate {
                 return arguments[branch].clone();
             }
         }
+        if let (Op::Widen, [estimate, more]) = (op, arguments) {
+            return Self {
+                error: estimate.error + more.value.as_number().map_or(0.0, Number::to_f64),
+                ..estimate.clone()
+            };
+        }
         let value = op.apply(
             &arguments
                 .iter()

@@ -44,7 +44,9 @@ pub(super) fn fold(function: &Function, rows: &[[&Estimate; 2]]) -> Estimate {
     };
     let slope = || covariance(0, 1, false)?.divide(&covariance(1, 1, false)?);
     let (value, error): (Scalar, _) = match function {
-        Function::Count | Function::RowCount => (count.clone().into(), Some(0.0)),
+        Function::Count => (count.clone().into(), Some(0.0)),
+        // Neither reads rows.
+        Function::Subquery(_) | Function::Grouping => (Scalar::Null, None),
         Function::Sum if rows.is_empty() => (Scalar::Null, None),
         Function::Sum => (total(&column(0)).into(), Some(errors)),
         Function::Average => (

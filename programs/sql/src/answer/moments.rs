@@ -19,6 +19,8 @@ pub(crate) struct Moments {
     pub low: Number,
     pub unit: Number,
     pub reach: i128,
+    /// The most by which a row's value differs from the curve's. A variance has none.
+    pub bias: f64,
     pub degree: u32,
 }
 
@@ -108,7 +110,7 @@ impl Moments {
                 let error = spread(
                     &by_place(&|at| self.low.to_f64() + width.to_f64() * at),
                     risk,
-                );
+                ) + self.bias * reading.context.rows as f64;
                 rounded(
                     &(&(&self.low * &count) + &(&width * &places)),
                     &grain,
@@ -125,7 +127,7 @@ impl Moments {
                 let (place, error) = within(&place, mean_error(risk), &Number::ONE);
                 Estimate::noisy(
                     (&self.low + &(&width * &place)).to_real(),
-                    error * width.to_f64(),
+                    error * width.to_f64() + self.bias,
                 )
             }
             Moment::Variance { sample } => {

@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crypte_programs::IndexSet;
+use crypte_programs::{IndexSet, Schema};
 
 use super::cumulative::{Cumulative, farthest};
 use super::{Estimate, Noise, Reading};
 use crate::algebra::{Number, Op, Scalar};
-use crate::compile::{Field, Group, Measure, Quantity};
+use crate::compile::{Field, Group, Measure, Quantity, RowExpr, sets};
 use crate::error::Problem;
 use crate::syntax::Percentile;
 use crate::{Edition, RankError};
@@ -20,11 +20,39 @@ const MISSED: f64 = 1e-3;
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Quantile {
     pub measure: usize,
-    pub field: Field,
+    pub values: Values,
     pub buckets: Vec<Range<u64>>,
     pub percentile: Percentile,
     /// The last round that looked for it.
     pub probe: Option<Arc<Probe>>,
+}
+
+/// What a percentile is taken of: values that never fall as their indices rise.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Values {
+    /// An expression of a field, with that field's indices.
+    Rising(Field, RowExpr),
+    /// Each value of any other expression, and the indices of its field that give it.
+    Sorted(Arc<[(Scalar, IndexSet)]>),
+}
+
+impl Values {
+    fn at(&self, schema: &Schema, index: u64) -> Scalar {
+        match self {
+            Self::Rising(field, expr) => expr.evaluate(&|_| field.value(schema, index)),
+            Self::Sorted(values) => values[index as usize].0.clone(),
+        }
+    }
+
+    /// The field's indices that make up a bucket.
+    pub(crate) fn of_field(&self, bucket: &Range<u64>) -> IndexSet {
+        match self {
+            Self::Rising(..) => bucket.clone().into(),
+            Self::Sorted(values) => {
+                sets::union(bucket.clone().map(|at| values[at as usize].1.clone()))
+            }
+        }
+    }
 }
 
 /// A flat histogram of the same rows, from an earlier release.
@@ -90,8 +118,8 @@ impl Quantile {
             context,
             risk,
         } = *reading;
-        let (attribute, noise) = (self.field.attribute(schema), source.noise(self.measure));
-        let value = |index| Scalar::of(attribute, index);
+        let noise = source.noise(self.measure);
+        let value = |index| self.values.at(schema, index);
         let is_everyone =
             measure.filter == crate::compile::Filter::ALWAYS && measure.axes.len() == 1;
         let (estimate, chosen, ranks, mut least_rows);
@@ -129,7 +157,7 @@ impl Quantile {
                 &Vec::from_iter(cells.chunks(group.cells.len())),
             )?;
             let cumulative = Cumulative::new(prefixes, context.rows, risk);
-            estimate = cumulative.percentile(&self.percentile, attribute, &self.buckets, edition);
+            estimate = cumulative.percentile(&self.percentile, &value, &self.buckets, edition);
             let found = self
                 .buckets
                 .partition_point(|bucket| value(bucket.start) <= estimate.value);
@@ -201,7 +229,7 @@ impl Probe {
     }
 
     /// The buckets that may hold the one or two rows from which a percentile is made, if up to
-    /// `drift` rows have come or gone. Those rows lie within 2 of the fraction. Only the cuts on
+    /// `drift` rows have come, or gone. Those rows lie within 2 of the fraction. Only the cuts on
     /// either side of them can mislead, and each only one way, so the risk is taken once.
     fn bracket(&self, group: &Group, fraction: f64, drift: u64, risk: f64) -> Range<usize> {
         let counts = self.counts(group);

@@ -6,7 +6,8 @@ use crypte_programs::Schema;
 
 use super::stage::Rows;
 use super::{
-    Estimate, GroupExpr, Moment, Moments, Quantile, RISK, Running, Source, Spread, Stage, Statistic,
+    Estimate, GroupExpr, Moment, Moments, Quantile, RISK, Running, Source, Spread, Stage,
+    Statistic, Subquery,
 };
 use crate::algebra::{Expr, Number, Op, Scalar, Type};
 use crate::compile::{Group, Measure, Quantity, cell_count};
@@ -41,6 +42,7 @@ pub(crate) struct Report {
     pub quantiles: Vec<Quantile>,
     pub spreads: Vec<Spread>,
     pub moments: Vec<Moments>,
+    pub subqueries: Vec<Subquery>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -146,9 +148,16 @@ impl Report {
         {
             table.may_differ |= is_noisy(expr)?;
         }
-        self.stages
+        let reading = Reading {
+            risk: reading.risk / self.at_once().max(1) as f64,
+            ..*reading
+        };
+        let values = self
+            .subqueries
             .iter()
-            .for_each(|stage| stage.apply(&mut table, reading.context.rows));
+            .map(|subquery| subquery.read(&reading));
+        let values: Vec<_> = values.collect::<Result<_, _>>()?;
+        (self.stages.iter()).for_each(|stage| stage.apply(&mut table, &values));
         Ok(transposed(&table.rows, self.headings.len()))
     }
 
@@ -254,7 +263,9 @@ impl Report {
             .iter()
             .filter(|column| !column.reads_only_keys());
         match self.selects_on_noise() {
-            _ if !self.stages.is_empty() => self.groups.len() * noisy.count(),
+            _ if !self.stages.is_empty() => {
+                self.groups.len() * noisy.count() + self.subqueries.len()
+            }
             true => self.groups.len(),
             false => 1,
         }
@@ -273,7 +284,7 @@ impl Report {
         let statistics = expr.variables();
         let noisy = statistics
             .iter()
-            .filter(|statistic| self.measure_of(**statistic).is_some())
+            .filter(|statistic| self.is_noisy(**statistic))
             .count();
         let reading = Reading {
             risk: reading.risk / (noisy.max(1) * at_once.max(1)) as f64,
@@ -296,7 +307,11 @@ impl Report {
             return None;
         };
         let total = Expr::Variable(Statistic::Total(measure));
-        let by_total = match &first.by {
+        let by = match &first.by {
+            Expr::Apply(Op::Widen, parts) => &parts[0],
+            other => other,
+        };
+        let by_total = match by {
             Expr::Apply(Op::Multiply, factors) => {
                 factors[0] == total && *factors[1].as_constant()?.as_number()? > Number::ZERO
             }
@@ -306,6 +321,7 @@ impl Report {
         let others = self.columns.iter().chain(ties.iter().map(|sort| &sort.by));
         let possible = first.descending
             && by_total
+            && self.subqueries.is_empty()
             && self.having.is_none()
             && self.hide_below.is_none()
             && (self.groups.iter().enumerate()).all(|(at, group)| group.cells == [at])
@@ -367,6 +383,11 @@ impl Report {
         self.exprs()
             .map(steps)
             .chain(stages)
+            .chain(
+                self.subqueries
+                    .iter()
+                    .map(|subquery| subquery.report.steps().saturating_mul(self.exprs().count())),
+            )
             .fold(0, usize::saturating_add)
     }
 

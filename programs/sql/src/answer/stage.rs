@@ -19,8 +19,8 @@ pub(crate) enum Stage {
     },
     /// Adds a column.
     Window(Window<Expr<usize>>),
-    /// Adds a column of the public row count.
-    RowCount,
+    /// Adds a column of this subquery's value.
+    Subquery(usize),
     Sort(Vec<Sort<Expr<usize>>>),
     Select(Vec<Expr<usize>>),
     Distinct,
@@ -42,13 +42,12 @@ pub(super) struct Rows {
 }
 
 impl Stage {
-    pub(super) fn apply(&self, table: &mut Rows, all_rows: u64) {
+    pub(super) fn apply(&self, table: &mut Rows, subqueries: &[Estimate]) {
         let Rows {
             rows,
             may_differ,
             may_be_misordered,
         } = table;
-        let all_rows = Estimate::public(Scalar::Number(all_rows.into()));
         match self {
             Self::Filter(condition) => {
                 rows.retain(|row| decide(condition, row, may_differ).is_true())
@@ -70,7 +69,7 @@ impl Stage {
                 }
                 let of = |members: &Vec<&Row>| {
                     let results = aggregates.iter().map(|call| match call.function {
-                        Function::RowCount => all_rows.clone(),
+                        Function::Subquery(position) => subqueries[position].clone(),
                         _ => aggregate(call, members, *may_differ),
                     });
                     keys.iter()
@@ -86,7 +85,9 @@ impl Stage {
                     .zip(column)
                     .for_each(|(row, value)| row.push(value));
             }
-            Self::RowCount => rows.iter_mut().for_each(|row| row.push(all_rows.clone())),
+            Self::Subquery(position) => {
+                (rows.iter_mut()).for_each(|row| row.push(subqueries[*position].clone()))
+            }
             Self::Sort(sorts) => {
                 let mut values = |sort: &Sort<_>| {
                     sort.with(
@@ -157,7 +158,7 @@ impl Stage {
             }
             Self::Sort(sorts) => sorts.iter().map(|sort| sort.by.size()).sum(),
             Self::Select(items) => items.iter().map(Expr::size).sum(),
-            Self::RowCount | Self::Distinct | Self::Cut { .. } => 1,
+            Self::Subquery(_) | Self::Distinct | Self::Cut { .. } => 1,
         };
         a_row.saturating_mul(rows)
     }

@@ -24,6 +24,7 @@ pub(crate) enum Statistic {
     Quantile(usize),
     Spread(usize),
     Moment(usize, Moment),
+    Subquery(usize),
 }
 
 /// The running total of a measure within each partition of the groups.
@@ -87,12 +88,19 @@ impl Report {
     /// The measure whose noise a statistic carries.
     pub(crate) fn measure_of(&self, statistic: Statistic) -> Option<usize> {
         match statistic {
-            Statistic::Key(_) | Statistic::Rows => None,
+            Statistic::Key(_) | Statistic::Rows | Statistic::Subquery(_) => None,
             Statistic::Total(measure) | Statistic::Rest(measure) => Some(measure),
             Statistic::Running(running) => Some(self.runnings[running].measure),
             Statistic::Quantile(quantile) => Some(self.quantiles[quantile].measure),
             Statistic::Spread(spread) => Some(self.spreads[spread].measure),
             Statistic::Moment(moments, _) => Some(self.moments[moments].measure),
+        }
+    }
+
+    pub(super) fn is_noisy(&self, statistic: Statistic) -> bool {
+        match statistic {
+            Statistic::Subquery(position) => !self.subqueries[position].report.measured.is_empty(),
+            _ => self.measure_of(statistic).is_some(),
         }
     }
 
@@ -135,7 +143,7 @@ impl Report {
             Statistic::Moment(moments, moment) => {
                 self.moments[moments].read(moment, &group.cells, reading)
             }
-            Statistic::Rows | Statistic::Running(_) => {
+            Statistic::Rows | Statistic::Running(_) | Statistic::Subquery(_) => {
                 Ok(Estimate::public(Scalar::Number(context.rows.into())))
             }
         };
@@ -143,6 +151,10 @@ impl Report {
             Statistic::Running(running) => {
                 self.running_totals(&self.runnings[running], source, context.rows, risk)
             }
+            Statistic::Subquery(position) => Ok(vec![
+                self.subqueries[position].read(reading)?;
+                self.groups.len()
+            ]),
             _ => self.groups.iter().map(each).collect(),
         }
     }

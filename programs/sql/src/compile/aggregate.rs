@@ -8,12 +8,12 @@ use super::field::RowExpr;
 use super::filter::Filter;
 use super::grouping::{Axis, Grouping, cell_count};
 use super::measure::{Measure, Quantity};
-
+use super::polynomial::widened;
 use super::sets::hull;
 use super::shared::Shared;
 use super::solver::Solver;
 
-use crate::algebra::{Expr, Scalar};
+use crate::algebra::{Expr, Op, Scalar};
 use crate::answer::{GroupExpr, Quantile, Spread, Statistic};
 use crate::error::{Problem, Unsupported};
 use crate::syntax::{Aggregate, Function};
@@ -50,7 +50,7 @@ impl Aggregator<'_, '_> {
                     | Function::Sum
                     | Function::Average
                     | Function::Variance { .. }
-                    | Function::RowCount
+                    | Function::Subquery(_)
             )
         {
             return Err(Unsupported::NotCountable.into());
@@ -59,7 +59,8 @@ impl Aggregator<'_, '_> {
             return Ok(known);
         }
         match function {
-            Function::RowCount => Ok(Expr::Variable(Statistic::Rows)),
+            Function::Subquery(position) => Ok(Expr::Variable(Statistic::Subquery(*position))),
+            Function::Grouping => Err(Unsupported::Grouping.into()),
             Function::Count => self.count(present),
             Function::CountDistinct => self.count_distinct(argument, present),
             Function::Percentile(percentile) => self.percentile(percentile, argument, present),
@@ -76,7 +77,11 @@ impl Aggregator<'_, '_> {
             }
             Function::Sum => match self.linear(argument, &filter)? {
                 Some(summands) => self.sum(&summands),
-                None => self.sum_of_products(argument, &present),
+                None => {
+                    let (sum, bias) = self.sum_of_products(argument, &present)?;
+                    let sum = widened(sum, bias, Expr::Variable(Statistic::Rows));
+                    Ok(self.like(argument, sum, bias > 0.0))
+                }
             },
             Function::Average => match self.linear(argument, &filter)? {
                 Some(summands) => self.average(&summands, present),
@@ -89,6 +94,14 @@ impl Aggregator<'_, '_> {
                 }
                 _ => self.variance_of(argument, &present, *sample),
             },
+        }
+    }
+
+    /// A sum of integers is an integer, and divides as one, even where its terms were approximated.
+    pub(super) fn like(&self, argument: &RowExpr, sum: GroupExpr, is_rough: bool) -> GroupExpr {
+        match is_rough && self.solver.is_whole(argument) {
+            true => sum.under(Op::Round(0)).under(Op::ToInteger),
+            false => sum,
         }
     }
 

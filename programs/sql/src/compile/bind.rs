@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use crypte_programs::{Attribute, Domain, Schema, Value, fold};
+use crypte_programs::{Attribute, Domain, Schema, Value};
 
 use super::coerce::{self, Typed};
 use super::field::{Field, RowExpr};
+use super::source::Source;
 use crate::algebra::{Comparison, Expr, Op, Scalar, Type};
-use crate::error::{Limit, Problem, Span, SqlError, choices};
+use crate::error::{Limit, Problem, Span, SqlError, Unsupported, choices};
 use crate::limits;
 use crate::syntax::{Aggregate, Function, Item, Name, Node, Term, Window, WindowFunction};
 
@@ -36,6 +37,10 @@ pub(super) struct Binder<'a> {
     items: &'a [Item],
     /// Whether, outside an aggregate, an alias hides a column of the same name.
     pub aliases_first: bool,
+    /// The types of the subqueries that stand for a value.
+    subqueries: Vec<Type>,
+    /// Whether the rows are noisy results, in which those values follow the columns.
+    reads_results: bool,
     terms: usize,
     pub aggregates: Vec<(Aggregate<RowExpr>, Span)>,
     pub windows: Vec<(Window<Expr<Input>>, Span)>,
@@ -47,13 +52,15 @@ impl<'a> Binder<'a> {
     pub(super) fn new(
         schema: &'a Schema,
         table: Option<&'a Name>,
-        columns: Vec<Column>,
+        source: &Source,
         items: &'a [Item],
     ) -> Self {
         Self {
             schema,
             table,
-            columns,
+            columns: source.columns.clone(),
+            subqueries: source.subqueries.clone(),
+            reads_results: source.holds_results(),
             items,
             aliases_first: false,
             terms: 0,
@@ -77,18 +84,11 @@ impl<'a> Binder<'a> {
             }
             Node::Aggregate(aggregate) => self.aggregate(aggregate, term.span),
             Node::Window(window) => self.window(window, term.span),
-            Node::RowCount(table) if table.folded != fold(self.schema.name()) => {
-                let (name, dataset) = (table.text.clone(), self.schema.name().into());
-                Err(Problem::UnknownTable { name, dataset }.at(table.span))
-            }
-            Node::RowCount(_) => {
-                let call = Aggregate {
-                    function: Function::RowCount,
-                    argument: Expr::constant(1),
-                    second: None,
-                    filter: None,
-                };
-                Ok((self.add(call, term.span), Type::Number))
+            &Node::Subquery(position) => {
+                let kind = self.subqueries.get(position).copied();
+                let kind = kind.ok_or_else(|| Unsupported::Subquery.at(term.span))?;
+                let call = Aggregate::of(Function::Subquery(position), Expr::constant(1));
+                Ok((self.add(call, term.span), kind))
             }
         }
     }
@@ -118,7 +118,14 @@ impl<'a> Binder<'a> {
         expr.substitute(&mut |input| match *input {
             Input::Field(field) => Ok(Expr::Variable(field)),
             Input::Aggregate(position) => {
-                Err(Problem::MisplacedAggregate.at(self.aggregates[position].1))
+                let (call, at) = &self.aggregates[position];
+                match call.function {
+                    Function::Subquery(subquery) if self.reads_results => {
+                        Ok(Expr::Variable(Field::Result(self.columns.len() + subquery)))
+                    }
+                    Function::Subquery(_) => Err(Unsupported::ValueForRecords.at(*at)),
+                    _ => Err(Problem::MisplacedAggregate.at(*at)),
+                }
             }
             Input::Window(position) => Err(Problem::MisplacedWindow.at(self.windows[position].1)),
         })
@@ -303,7 +310,9 @@ impl<'a> Binder<'a> {
     fn argument(&mut self, function: &Function, term: &Term) -> Result<Typed, SqlError> {
         let (expr, found) = self.term(term)?;
         Ok(match (function, found) {
-            (Function::Count | Function::CountDistinct, _) => (expr, Type::Number),
+            (Function::Count | Function::CountDistinct | Function::Grouping, _) => {
+                (expr, Type::Number)
+            }
             (Function::Mode | Function::Least | Function::Greatest, _)
             | (Function::Percentile(_), Type::Date) => (expr, found),
             _ => (

@@ -6,15 +6,17 @@ use crypte_programs::Schema;
 
 use super::field::{Field, RowExpr};
 use super::scope::{GroupInput, Scope, position};
+use super::solver::Solver;
 use super::source::Source;
 use crate::algebra::{Expr, Type};
 use crate::answer::{Heading, Report, Stage};
 use crate::error::{SqlError, Unsupported};
-use crate::syntax::{Item, Node, Select, Sort};
+use crate::syntax::{Function, Item, Node, Select, Sort};
 
 pub(super) struct Clauses {
     pub items: Vec<(Expr<GroupInput>, Type)>,
     pub having: Option<Expr<GroupInput>>,
+    qualify: Option<Expr<GroupInput>>,
     pub order: Vec<Sort<Expr<GroupInput>>>,
 }
 
@@ -27,6 +29,9 @@ impl Clauses {
             .having
             .as_ref()
             .map(|term| scope.having(term))
+            .transpose()?;
+        let qualify = (select.qualify.as_ref())
+            .map(|term| scope.test(term))
             .transpose()?;
         let (mut order, mut sorted_items) = (Vec::new(), BTreeSet::new());
         for sort in &select.order_by {
@@ -47,6 +52,7 @@ impl Clauses {
         Ok(Self {
             items,
             having,
+            qualify,
             order,
         })
     }
@@ -86,6 +92,7 @@ impl Clauses {
                 }
             })?));
         }
+        stages.extend((self.qualify.iter()).map(|test| Stage::Filter(columns(scope, test))));
         stages.push(Stage::Sort(
             self.order
                 .iter()
@@ -109,12 +116,16 @@ impl Clauses {
 
 /// Applies a query to the results of the subquery `inner`, which `report` gives.
 pub(super) fn apply_to_results(
-    schema: &Schema,
+    solver: &Solver,
     report: &mut Report,
     inner: &Select,
     select: &Select,
 ) -> Result<(), SqlError> {
-    let source = Source::results(inner, report.headings.iter().map(|heading| heading.kind))?;
+    let (schema, kinds) = (
+        solver.schema,
+        report.headings.iter().map(|heading| heading.kind),
+    );
+    let source = Source::results(solver, inner, kinds)?;
     let mut scope = Scope::new(schema, &source, select)?;
     if scope.sets.is_some() {
         return Err(Unsupported::OuterSubtotals.at(select.span));
@@ -123,6 +134,10 @@ pub(super) fn apply_to_results(
         scope.keep_rows();
     }
     let clauses = Clauses::new(&mut scope, select)?;
+    let mut calls = scope.binder.aggregates.iter();
+    if let Some((_, at)) = calls.find(|(call, _)| call.function == Function::Grouping) {
+        return Err(Unsupported::Grouping.at(*at));
+    }
     let result = |expr: &RowExpr| {
         expr.map(&|field| match *field {
             Field::Result(column) => Expr::Variable(column),
@@ -130,6 +145,7 @@ pub(super) fn apply_to_results(
         })
     };
     let stages = &mut report.stages;
+    stages.extend((0..source.subqueries.len()).map(Stage::Subquery));
     stages.extend(
         scope
             .condition
@@ -147,8 +163,16 @@ pub(super) fn apply_to_results(
             aggregates: aggregates.collect(),
         });
     } else {
-        // A query that does not aggregate has no aggregate but the public row count.
-        stages.extend(aggregates.map(|_| Stage::RowCount));
+        // A query that does not aggregate has only subqueries in the place of aggregates.
+        let values = aggregates.filter_map(|call| match call.function {
+            Function::Subquery(position) => Some(Expr::Variable(scope.keys.len() + position)),
+            _ => None,
+        });
+        if !source.subqueries.is_empty() {
+            stages.push(Stage::Select(
+                scope.keys.iter().map(result).chain(values).collect(),
+            ));
+        }
     }
     stages.extend(
         clauses
@@ -158,8 +182,12 @@ pub(super) fn apply_to_results(
     );
     stages.extend(clauses.stages(&scope, select)?);
     let is_label = |key: usize| {
-        (result(&scope.keys[key]).variables().iter())
-            .all(|column| report.headings[*column].is_label)
+        (result(&scope.keys[key]).variables().iter()).all(|column| {
+            report
+                .headings
+                .get(*column)
+                .is_some_and(|heading| heading.is_label)
+        })
     };
     report.headings = clauses.headings(schema, select, is_label);
     Ok(())

@@ -4,6 +4,7 @@ use super::aggregate::Aggregator;
 use super::field::RowExpr;
 use super::filter::Filter;
 use super::moments::of_sample;
+use super::polynomial::widened;
 use crate::algebra::{Expr, Number, Op};
 use crate::answer::GroupExpr;
 use crate::error::Problem;
@@ -97,10 +98,9 @@ impl Aggregator<'_, '_> {
 
     fn per_row(&mut self, expr: &RowExpr, present: &Filter) -> Result<GroupExpr, Problem> {
         let count = self.count(present.clone())?.under(Op::IfPositive);
-        Ok(self
-            .sum_of_products(expr, present)?
-            .under(Op::ToReal)
-            .then(Op::Divide, count))
+        let (sum, bias) = self.sum_of_products(expr, present)?;
+        let mean = sum.under(Op::ToReal).then(Op::Divide, count);
+        Ok(widened(mean, bias, Expr::constant(1)))
     }
 
     /// Only an expression of one attribute is centred. Any other would need one more measurement.

@@ -2,57 +2,112 @@
 
 use std::ops::Range;
 
-use crypte_programs::{Curve, Schema, limits};
+use crypte_programs::{IndexSet, limits};
 
 use super::field::{Field, RowExpr};
 use super::filter::Filter;
-use super::solver::{Ends, FRACTION_STEPS, Solver, ends};
+use super::solver::{Ends, FRACTION_STEPS, Solver, ends, is_monotone};
 use crate::algebra::{Expr, Number, Op, Scalar, chosen_branch};
 use crate::error::{Problem, Unsupported};
 
-/// A curve is exact if its numbers are multiples of one unit, and at most this many bits of it.
-const EXACT_BITS: u32 = 32;
-
 #[derive(Debug, Clone)]
 pub(super) struct Fit {
-    field: Field,
+    pub field: Field,
     /// In order. They leave out the values that are filtered out or give NULL.
-    pieces: Vec<Piece>,
+    pub pieces: Vec<Piece>,
+    /// The most by which the expression differs from them.
+    pub error: f64,
 }
 
 #[derive(Debug, Clone)]
-struct Piece {
-    indices: Range<u64>,
-    first: Number,
-    step: Number,
+pub(super) struct Piece {
+    pub indices: Range<u64>,
+    pub first: Number,
+    pub step: Number,
 }
 
-/// A fit in whole numbers: its value is an origin plus `unit` times the curve.
-pub(super) struct Scaled {
-    pub curve: Curve,
-    pub unit: Number,
-    /// The curve's greatest magnitude.
-    pub reach: i128,
+/// What has been found for an expression on some indices. One aggregate asks many times.
+pub(super) struct Fitted {
+    expr: RowExpr,
+    allowed: IndexSet,
+    is_exact: bool,
+    fit: Option<Fit>,
 }
 
 impl Solver<'_> {
-    /// A range is halved until the expression is provably a line on it.
+    /// Exact if it can be, and otherwise close.
     pub(super) fn fit(&mut self, expr: &RowExpr, filter: &Filter) -> Result<Fit, Problem> {
+        if let Some(exact) = self.exact_fit(expr, filter)? {
+            return Ok(exact);
+        }
+        let attribute = expr.variables()[0].attribute(self.schema);
+        (self.fitted(expr, filter, false)?)
+            .ok_or_else(|| Problem::TooManyBends(attribute.name().into()))
+    }
+
+    /// `None` if the expression has too many bends.
+    pub(super) fn exact_fit(
+        &mut self,
+        expr: &RowExpr,
+        filter: &Filter,
+    ) -> Result<Option<Fit>, Problem> {
+        self.fitted(expr, filter, true)
+    }
+
+    fn fitted(
+        &mut self,
+        expr: &RowExpr,
+        filter: &Filter,
+        is_exact: bool,
+    ) -> Result<Option<Fit>, Problem> {
         let [field @ Field::Attribute(_)] = expr.variables()[..] else {
             return Err(Unsupported::Summand.into());
         };
         let allowed = filter.allows(field, field.size(self.schema));
+        self.spend(self.fits.len())?;
+        let is_alike = |known: &&Fitted| {
+            (known.is_exact, &known.expr, &known.allowed) == (is_exact, expr, &allowed)
+        };
+        if let Some(known) = self.fits.iter().find(is_alike) {
+            let fit = known.fit.clone();
+            self.spend(
+                fit.as_ref()
+                    .map_or(0, |fit| fit.pieces.len() * FRACTION_STEPS),
+            )?;
+            return Ok(fit);
+        }
+        let fit = match is_exact {
+            true => self.lines(expr, field, &allowed)?,
+            false => self.approximate(expr, field, &allowed)?,
+        };
+        self.fits.push(Fitted {
+            expr: expr.clone(),
+            allowed,
+            is_exact,
+            fit: fit.clone(),
+        });
+        Ok(fit)
+    }
+
+    /// A range is halved until the expression is provably a line on it.
+    fn lines(
+        &mut self,
+        expr: &RowExpr,
+        field: Field,
+        allowed: &IndexSet,
+    ) -> Result<Option<Fit>, Problem> {
         let mut pending: Vec<_> = allowed.ranges().iter().rev().cloned().collect();
         let mut pieces: Vec<Piece> = Vec::new();
         while let Some(indices) = pending.pop() {
             self.spend(expr.size() * FRACTION_STEPS)?;
             match line(expr, &self.column_ends(field, &indices)) {
                 Some((Scalar::Number(first), Scalar::Number(last))) => {
-                    let piece = Piece::between(indices, first, &last);
-                    match pieces.last().and_then(|earlier| earlier.joined(&piece)) {
-                        Some(joined) => *pieces.last_mut().expect("it was joined") = joined,
-                        None => pieces.push(piece),
+                    let mut piece = Piece::between(indices, first, &last);
+                    while let Some(joined) = pieces.last().and_then(|last| last.joined(&piece)) {
+                        pieces.pop();
+                        piece = joined;
                     }
+                    pieces.push(piece);
                 }
                 Some(_) => {}
                 None => {
@@ -62,18 +117,30 @@ impl Solver<'_> {
             }
             // As many runs again may be needed for the gaps.
             if pieces.len() > limits::RUNS / 2 {
-                return Err(Problem::TooManyBends(
-                    field.attribute(self.schema).name().into(),
-                ));
+                return Ok(None);
             }
         }
-        Ok(Fit { field, pieces })
+        Ok(Some(Fit {
+            field,
+            pieces,
+            error: 0.0,
+        }))
     }
 }
 
 impl Fit {
-    pub(super) fn field(&self) -> Field {
-        self.field
+    pub(super) fn width(&self) -> f64 {
+        let (low, high) = self.range();
+        (&high - &low).to_f64()
+    }
+
+    /// A range that holds the expression itself.
+    pub(super) fn bounds(&self) -> (Number, Number) {
+        let ((low, high), error) = (self.range(), Number::from_f64(self.error));
+        match error.is_zero() {
+            true => (low, high),
+            false => (&low - &error, &high + &error),
+        }
     }
 
     /// The least and the greatest value, which are 0 if there is none.
@@ -90,7 +157,7 @@ impl Fit {
         let (mut sum, mut values) = (0.0, 0.0);
         for piece in &self.pieces {
             let (a, b) = (piece.first.to_f64() / unit, piece.last().to_f64() / unit);
-            let length = (piece.indices.end - piece.indices.start) as f64;
+            let length = piece.len() as f64;
             sum += length
                 * if squared {
                     (a * a + a * b + b * b) / 3.0
@@ -101,70 +168,10 @@ impl Fit {
         }
         sum / f64::max(values, 1.0)
     }
-
-    /// The distance from `origin` in whole units. Where no unit divides them all, as for a
-    /// logarithm, each is rounded to this many bits of the greatest.
-    pub(super) fn scaled(
-        &self,
-        schema: &Schema,
-        origin: &Number,
-        bits: u32,
-    ) -> Result<Scaled, Problem> {
-        let (low, high) = self.range();
-        let most = (&low - origin).abs().max((&high - origin).abs());
-        let part = |bits: u32| most.over(&Number::Integer(1 << bits));
-        let mut numbers =
-            (self.pieces.iter()).flat_map(|piece| [&piece.first - origin, piece.step.clone()]);
-        let is_short =
-            |piece: &Piece| piece.step.is_zero() || !self.field.attribute(schema).is_wide();
-        // A long slope cannot be rounded, as its steps would add up.
-        let finest = part(if self.pieces.iter().all(is_short) {
-            EXACT_BITS
-        } else {
-            60
-        });
-        let exact = numbers.try_fold(Number::ZERO, |unit, number| {
-            unit.common_unit(&number, &finest)
-        });
-        let (unit, pieces) = match exact {
-            Some(unit) if unit.is_zero() => (Number::ONE, self.pieces.clone()),
-            Some(unit) if self.pieces.iter().all(|piece| piece.first.is_integer()) => {
-                (unit, self.pieces.clone())
-            }
-            Some(unit) => (unit.to_real(), self.pieces.clone()),
-            None if self.pieces.iter().all(is_short) => (
-                part(bits),
-                self.pieces.iter().flat_map(Piece::flat).collect(),
-            ),
-            None => return Err(crypte_programs::ProgramError::SumCouldWrap.into()),
-        };
-        let whole = |number: &Number| number.over(&unit).round(0).to_i128() as i64;
-        let (mut runs, mut next) = (Vec::new(), 0);
-        for Piece {
-            indices,
-            first,
-            step,
-        } in pieces
-        {
-            runs.extend((indices.start > next).then_some((indices.start - next, 0, 0)));
-            runs.push((
-                indices.end - indices.start,
-                whole(&(&first - origin)),
-                whole(&step),
-            ));
-            next = indices.end;
-        }
-        let curve = Curve::new(self.field.attribute(schema).name(), runs);
-        Ok(Scaled {
-            curve,
-            reach: whole(&most).into(),
-            unit,
-        })
-    }
 }
 
 impl Piece {
-    fn between(indices: Range<u64>, first: Number, last: &Number) -> Self {
+    pub(super) fn between(indices: Range<u64>, first: Number, last: &Number) -> Self {
         let step = (last - &first).over(&(indices.end - indices.start - 1).into());
         let whole = Number::Integer(step.to_i128());
         Self {
@@ -174,16 +181,20 @@ impl Piece {
         }
     }
 
-    fn at(&self, index: u64) -> Number {
+    pub(super) fn len(&self) -> u64 {
+        self.indices.end - self.indices.start
+    }
+
+    pub(super) fn at(&self, index: u64) -> Number {
         &self.first + &(&self.step * &(index - self.indices.start).into())
     }
 
-    fn last(&self) -> Number {
+    pub(super) fn last(&self) -> Number {
         self.at(self.indices.end - 1)
     }
 
     fn is_point(&self) -> bool {
-        self.indices.end - self.indices.start == 1
+        self.len() == 1
     }
 
     /// One piece for both, if the next carries this one on.
@@ -201,31 +212,37 @@ impl Piece {
         )
     }
 
-    /// The same values, in pieces that have no step.
-    fn flat(&self) -> Vec<Self> {
-        if self.step.is_zero() {
-            return vec![self.clone()];
-        }
-        let point = |index| Self {
-            indices: index..index + 1,
-            first: self.at(index),
-            step: Number::ZERO,
+    /// The same values, in pieces that end at each multiple of `width`.
+    pub(super) fn cut(&self, width: u64) -> Vec<Self> {
+        let Range { start, end } = self.indices;
+        let part = |block: u64| {
+            let indices = (block * width).max(start)..((block + 1) * width).min(end);
+            let (first, last) = (self.at(indices.start), self.at(indices.end - 1));
+            Self::between(indices, first, &last)
         };
-        self.indices.clone().map(point).collect()
+        (start / width..end.div_ceil(width)).map(part).collect()
     }
 }
 
+/// The result that a `CASE` gives all through a range, if it is known to give just one.
+pub(super) fn decided_branch<'e>(
+    arguments: &'e [RowExpr],
+    column: &Option<Ends>,
+) -> Option<&'e RowExpr> {
+    let truth = |at: usize| constant(&arguments[at], column).map(|(truth, _)| truth.is_true());
+    let branch = chosen_branch(arguments.len(), |at| truth(at) != Some(false));
+    (branch + 1 == arguments.len() || truth(branch - 1).is_some()).then(|| &arguments[branch])
+}
+
+fn constant(expr: &RowExpr, column: &Option<Ends>) -> Option<Ends> {
+    ends(expr, column).filter(|(first, last)| first == last)
+}
+
 /// The values at both ends of a range, if the expression is known to be a line between them.
-fn line(expr: &RowExpr, column: &Option<Ends>) -> Option<Ends> {
-    let constant = |expr| ends(expr, column).filter(|(first, last)| first == last);
+pub(super) fn line(expr: &RowExpr, column: &Option<Ends>) -> Option<Ends> {
     let (op, arguments) = match expr {
         Expr::Apply(Op::Case, arguments) => {
-            let truth = |at: usize| constant(&arguments[at]).map(|(truth, _)| truth.is_true());
-            let branch = chosen_branch(arguments.len(), |at| truth(at) != Some(false));
-            if branch + 1 < arguments.len() {
-                truth(branch - 1)?;
-            }
-            return line(&arguments[branch], column);
+            return line(decided_branch(arguments, column)?, column);
         }
         Expr::Apply(op, arguments) => (op, arguments),
         _ => return ends(expr, column),
@@ -245,6 +262,7 @@ fn line(expr: &RowExpr, column: &Option<Ends>) -> Option<Ends> {
             Op::Add | Op::Subtract | Op::Negate | Op::ToReal | Op::DayNumber => true,
             Op::Multiply => is_fixed(0) || is_fixed(1),
             Op::Divide => is_fixed(1) && is_fraction(&result.0) && is_fraction(&result.1),
+            Op::Remainder => is_fixed(1) && is_monotone(op, &first, &last),
             Op::Abs => (result.0 == *first[0]) == (result.1 == *last[0]),
             // A line that is the least at both ends is the least between them.
             Op::Least | Op::Greatest => lines.contains(&result),
@@ -253,5 +271,5 @@ fn line(expr: &RowExpr, column: &Option<Ends>) -> Option<Ends> {
         };
         is_line.then_some(result)
     };
-    sloped().or_else(|| constant(expr))
+    sloped().or_else(|| constant(expr, column))
 }

@@ -104,6 +104,7 @@ impl Grouping {
     }
 
     /// Puts in the place of the groups those of each set of keys, with NULL for the other keys.
+    /// After the keys comes each one's `GROUPING`.
     pub(super) fn roll_up(
         &mut self,
         solver: &mut Solver,
@@ -121,7 +122,8 @@ impl Grouping {
                         Scalar::Null
                     }
                 };
-                let keys: Vec<_> = keys.iter().enumerate().map(kept).collect();
+                let left_out = (0..keys.len()).map(|at| i128::from(!set.contains(&at)).into());
+                let keys = Vec::from_iter(keys.iter().enumerate().map(kept).chain(left_out));
                 let number = *numbers.entry(keys.clone()).or_insert(self.groups.len());
                 match self.groups.get_mut(number) {
                     Some(group) => group.cells.extend(cells),

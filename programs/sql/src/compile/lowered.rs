@@ -25,9 +25,14 @@ impl Lowered {
         });
         for position in order {
             let (aggregate, at) = &bound[position];
-            aggregates[position] = aggregator
-                .aggregate(aggregate)
-                .map_err(|problem| problem.at(*at))?;
+            let key = scope.keys.iter().position(|key| *key == aggregate.argument);
+            aggregates[position] = match (&aggregate.function, key, &scope.sets) {
+                (Function::Grouping, Some(_), None) => Expr::constant(0),
+                (Function::Grouping, Some(key), Some(_)) => {
+                    Expr::Variable(Statistic::Key(scope.keys.len() + key))
+                }
+                _ => (aggregator.aggregate(aggregate)).map_err(|problem| problem.at(*at))?,
+            };
         }
         Ok(Self {
             aggregates,

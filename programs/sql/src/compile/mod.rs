@@ -3,6 +3,8 @@
 //! Nothing here is trusted. The CSP sees only the operators, and derives their sensitivity itself.
 
 mod aggregate;
+mod approximation;
+mod band;
 mod bind;
 mod clauses;
 mod coerce;
@@ -17,11 +19,13 @@ mod measure;
 mod moments;
 mod percentile;
 mod polynomial;
+mod scaled;
 mod scope;
 pub(crate) mod sets;
 mod shared;
 mod solver;
 mod source;
+mod subquery;
 mod summand;
 mod window;
 
@@ -30,7 +34,7 @@ use std::ops::Range;
 
 use crypte_programs::Schema;
 
-pub(crate) use field::Field;
+pub(crate) use field::{Field, RowExpr};
 pub(crate) use filter::Filter;
 pub(crate) use grouping::{Axis, Group, cell_count, coordinates};
 pub(crate) use measure::{Measure, Quantity};
@@ -57,8 +61,19 @@ pub(crate) fn report(
     leaves: Option<&[Range<u64>]>,
 ) -> Result<Report, SqlError> {
     select.spell_out(schema)?;
-    let mut report = staged(&mut Solver::new(schema), &select, options, leaves)?;
+    let (mut solver, mut subqueries) = (Solver::new(schema), Vec::new());
+    for select in &select.subqueries {
+        subqueries.push(subquery::report(&mut solver, select, options, leaves)?);
+    }
+    solver.subqueries = subqueries
+        .iter()
+        .map(|each| each.headings[0].kind)
+        .collect();
+    let mut report = staged(&mut solver, &select, options, leaves)?;
     choose_measures(&mut report);
+    for inner in subqueries {
+        subquery::join(&mut report, inner);
+    }
     if report.steps() > limits::ANSWER_STEPS {
         return Err(Problem::Limit(Limit::Complexity).at(select.span));
     }
@@ -85,7 +100,7 @@ fn staged<'a>(
                 },
                 leaves,
             )?;
-            clauses::apply_to_results(solver.schema, &mut report, inner, select)?;
+            clauses::apply_to_results(solver, &mut report, inner, select)?;
             Ok(report)
         }
         (outcome, _) => outcome,
@@ -127,8 +142,9 @@ fn measured<'a>(
     let sizes = hides
         .then(|| aggregator.count(aggregator.filter.clone()))
         .transpose();
-    let is_staged =
-        select.distinct.is_some() || !lowered::are_running_totals(&scope, having.is_some());
+    let is_staged = select.distinct.is_some()
+        || select.qualify.is_some()
+        || !lowered::are_running_totals(&scope, having.is_some());
     let mut report = Report {
         edition: options.edition,
         headings: clauses.headings(schema, select, |_| true),

@@ -29,7 +29,7 @@ impl Aggregator<'_, '_> {
         let is_curve = self.bends
             && is_split
             && matches!(argument.variables()[..], [Field::Attribute(_)])
-            && self.solver.fit(argument, filter).is_ok();
+            && matches!(self.solver.exact_fit(argument, filter), Ok(Some(_)));
         Ok((!is_curve).then_some(summands))
     }
 

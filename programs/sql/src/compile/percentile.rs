@@ -1,4 +1,4 @@
-//! Percentiles, as histograms of their attribute.
+//! Percentiles, as histograms of their attribute in the order of their argument.
 
 use std::ops::Range;
 
@@ -10,9 +10,10 @@ use super::filter::Filter;
 use super::grouping::{Axis, cell_count};
 use super::measure::Quantity;
 use super::sets::hull;
+use super::solver::ends;
 use super::summand::Linear;
 use crate::algebra::{Expr, Number, Op, Scalar};
-use crate::answer::{GroupExpr, Quantile, Statistic};
+use crate::answer::{GroupExpr, Quantile, Statistic, Values};
 use crate::error::{Problem, Unsupported};
 use crate::syntax::Percentile;
 
@@ -26,41 +27,125 @@ impl Aggregator<'_, '_> {
         argument: &RowExpr,
         present: Filter,
     ) -> Result<GroupExpr, Problem> {
-        let &Expr::Variable(field) = argument else {
-            let linear =
-                Linear::new(self.solver.schema, argument).ok_or(Unsupported::Percentile)?;
-            let [(attribute, factor)] = &linear.terms[..] else {
-                return Err(Unsupported::Percentile.into());
-            };
-            let descending = percentile.descending != (*factor < Number::ZERO);
-            let plain = self.percentile(
-                &Percentile {
-                    descending,
-                    ..percentile.clone()
-                },
-                &Expr::Variable(Field::Attribute(*attribute)),
-                present,
-            )?;
+        let schema = self.solver.schema;
+        let reversed = |is_falling: bool| Percentile {
+            descending: percentile.descending != is_falling,
+            ..percentile.clone()
+        };
+        match argument {
+            &Expr::Variable(field) => return self.rising(percentile, field, argument, present),
+            // The rows that are present have the one value that is not NULL.
+            Expr::Apply(Op::NullIf, parts) => {
+                return self.percentile(percentile, &parts[0], present);
+            }
+            Expr::Apply(Op::Case, parts)
+                if let [_, value, Expr::Constant(Scalar::Null)] = &parts[..] =>
+            {
+                return self.percentile(percentile, value, present);
+            }
+            _ => {}
+        }
+        if let Some(linear) = Linear::new(schema, argument)
+            && let [(attribute, factor)] = &linear.terms[..]
+        {
+            let column = Expr::Variable(Field::Attribute(*attribute));
+            let plain = self.percentile(&reversed(*factor < Number::ZERO), &column, present)?;
             return Ok(plain
                 .then(Op::Multiply, Expr::constant(factor.clone()))
                 .then(Op::Add, Expr::constant(linear.constant)));
+        }
+        let [field] = argument.variables()[..] else {
+            return Err(Unsupported::Percentile.into());
         };
-        let buckets = self.buckets(
-            field,
-            &present.allows(field, field.size(self.solver.schema)),
-        )?;
+        let allowed = present.allows(field, field.size(schema));
+        if allowed.is_empty() {
+            return Ok(Expr::Constant(Scalar::Null));
+        }
+        match ends(argument, &self.solver.column_ends(field, &hull(&allowed))) {
+            Some((first, last)) if first <= last => {
+                self.rising(percentile, field, argument, present)
+            }
+            Some((Scalar::Number(_), _)) => {
+                let opposite = argument.clone().under(Op::Negate);
+                let rising = self.rising(&reversed(true), field, &opposite, present)?;
+                Ok(rising.under(Op::Negate))
+            }
+            _ => {
+                let values = self.sorted(field, argument, &allowed)?;
+                let buckets = (0..values.len() as u64).map(|at| at..at + 1).collect();
+                let values = Values::Sorted(values.into());
+                self.quantile(percentile, (field, values), buckets, present)
+            }
+        }
+    }
+
+    fn rising(
+        &mut self,
+        percentile: &Percentile,
+        field: Field,
+        argument: &RowExpr,
+        present: Filter,
+    ) -> Result<GroupExpr, Problem> {
+        let allowed = present.allows(field, field.size(self.solver.schema));
+        let buckets = self.buckets(field, &allowed)?;
+        let values = Values::Rising(field, argument.clone());
+        self.quantile(percentile, (field, values), buckets, present)
+    }
+
+    /// Each value of an expression in order, with the indices that give it.
+    fn sorted(
+        &mut self,
+        field: Field,
+        argument: &RowExpr,
+        allowed: &IndexSet,
+    ) -> Result<Vec<(Scalar, IndexSet)>, Problem> {
+        let classes = match (self.solver).classes(field, std::slice::from_ref(argument), allowed) {
+            // A stored tree's leaves are in the attribute's own order.
+            Ok(classes)
+                if classes.len() as u64 <= limits::NARROW_VALUES && self.leaves.is_none() =>
+            {
+                classes
+            }
+            _ => return Err(Unsupported::Percentile.into()),
+        };
+        let valued = |class: IndexSet| {
+            let first = field.value(self.solver.schema, hull(&class).start);
+            (argument.evaluate(&|_| first.clone()), class)
+        };
+        let mut values = Vec::from_iter(classes.into_iter().map(valued));
+        values.retain(|(value, _)| !value.is_null());
+        values.sort_by(|a, b| a.0.cmp(&b.0));
+        Ok(values)
+    }
+
+    fn quantile(
+        &mut self,
+        percentile: &Percentile,
+        (field, values): (Field, Values),
+        buckets: Vec<Range<u64>>,
+        present: Filter,
+    ) -> Result<GroupExpr, Problem> {
         if buckets.is_empty() {
             return Ok(Expr::Constant(Scalar::Null));
         }
-        let mut measure = self.measure(present, Quantity::Rows);
-        measure.axes.push(Axis {
+        let mut histogram = self.measure(present, Quantity::Rows);
+        histogram.axes.push(Axis {
             field,
-            buckets: buckets.iter().cloned().map(IndexSet::from).collect(),
+            buckets: buckets
+                .iter()
+                .map(|bucket| values.of_field(bucket))
+                .collect(),
         });
-        let measure = self.add(measure.for_running_totals())?;
+        let mut measure = self.add(histogram.for_running_totals())?;
+        // Percentiles that share a histogram are narrowed together, so they must number it alike.
+        let differs = |other: &Quantile| other.measure == measure && other.buckets != buckets;
+        if self.quantiles.iter().any(differs) {
+            self.measures.push(self.measures[measure].clone());
+            measure = self.measures.len() - 1;
+        }
         self.quantiles.push(Quantile {
             measure,
-            field,
+            values,
             buckets,
             percentile: percentile.clone(),
             probe: None,

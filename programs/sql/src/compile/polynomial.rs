@@ -1,19 +1,26 @@
 //! Any other argument of `SUM`, as a sum of products of expressions of one attribute each.
 
+use crypte_programs::Schema;
+
 use super::aggregate::Aggregator;
 use super::curve::Fit;
 use super::field::{Field, RowExpr};
 use super::filter::Filter;
 use super::measure::{Factor, Quantity};
 use super::moments::{scaled, sum_of};
+use super::scaled::Scaled;
 use super::solver::Solver;
 use crate::algebra::{Comparison, Expr, Number, Op, Scalar};
 use crate::answer::GroupExpr;
 use crate::error::{Limit, Problem, Unsupported};
 use crate::limits;
 
-/// The bits to which a curve that has no exact unit is rounded, if it is the only factor.
+/// The most bits to which a curve that has no exact unit is rounded.
 pub(super) const ROUNDED_BITS: u32 = 30;
+/// Such curves share what the exact factors of their product leave of this many bits.
+const PRODUCT_BITS: u32 = 40;
+/// But each has at least this many.
+const FEWEST_BITS: u32 = 10;
 
 /// A constant times some factors, in the rows that pass a filter.
 #[derive(Clone)]
@@ -24,39 +31,30 @@ struct Monomial {
 }
 
 impl Aggregator<'_, '_> {
-    /// The sum over the rows that pass `present`, in none of which the expression is NULL.
+    /// The sum over the rows that pass `present`, in none of which the expression is NULL. Also
+    /// the most by which rounding and approximation change a row's term.
     pub(super) fn sum_of_products(
         &mut self,
         expr: &RowExpr,
         present: &Filter,
-    ) -> Result<GroupExpr, Problem> {
-        let (schema, mut parts) = (self.solver.schema, Vec::new());
+    ) -> Result<(GroupExpr, f64), Problem> {
+        let (schema, mut parts, mut bias) = (self.solver.schema, Vec::new(), 0.0);
         for monomial in self.solver.monomials(expr, present)? {
             let fits = self.solver.factors(&monomial)?;
-            let bits = ROUNDED_BITS.min(40 / fits.len().max(1) as u32);
             let (mut curves, mut unit) = (Vec::new(), monomial.coefficient);
-            for (fit, squared) in fits {
-                let factor = fit.scaled(
-                    schema,
-                    &Number::ZERO,
-                    if squared { bits.min(20) } else { bits },
-                )?;
-                let mean = fit.mean(squared, factor.unit.to_f64());
-                unit = &unit
-                    * &if squared {
-                        &factor.unit * &factor.unit
-                    } else {
-                        factor.unit
-                    };
-                let curve = if squared {
-                    factor.curve.squared()
-                } else {
-                    factor.curve
-                };
+            let (mut magnitude, mut error) = (unit.to_f64().abs(), 0.0);
+            for ((fit, squared), factor) in fits.iter().zip(in_whole_numbers(schema, &fits)) {
+                let most = factor.reach() as f64 * factor.unit.to_f64();
+                for _ in 0..=u8::from(*squared) {
+                    unit = &unit * &factor.unit;
+                    error = error * (most + factor.error) + magnitude * factor.error;
+                    magnitude *= most;
+                }
+                let curve = factor.curve(schema);
                 curves.push(Factor {
-                    field: fit.field(),
-                    curve,
-                    mean,
+                    field: fit.field,
+                    curve: if *squared { curve.squared() } else { curve },
+                    mean: fit.mean(*squared, factor.unit.to_f64()),
                 });
             }
             let total = match &monomial.factors[..] {
@@ -65,8 +63,39 @@ impl Aggregator<'_, '_> {
                 _ => self.total(monomial.filter, Quantity::Product(curves))?,
             };
             parts.push(scaled(total, &unit));
+            bias += error;
         }
-        Ok(sum_of(parts))
+        Ok((sum_of(parts), bias))
+    }
+}
+
+/// An estimate whose error is larger by `bias`, times `rows`.
+pub(super) fn widened(estimate: GroupExpr, bias: f64, rows: GroupExpr) -> GroupExpr {
+    if bias == 0.0 {
+        return estimate;
+    }
+    let bias = Number::from_f64(if bias.is_nan() { f64::MAX } else { bias });
+    estimate.then(Op::Widen, scaled(rows, &bias))
+}
+
+fn in_whole_numbers(schema: &Schema, fits: &[(Fit, bool)]) -> Vec<Scaled> {
+    let at = |bits| {
+        Vec::from_iter(
+            fits.iter()
+                .map(|(fit, _)| fit.scaled(schema, Number::ZERO, bits)),
+        )
+    };
+    let (finest, mut left, mut rounded) = (at(ROUNDED_BITS), PRODUCT_BITS, 0);
+    for (factor, (_, squared)) in finest.iter().zip(fits) {
+        let times = 1 + u32::from(*squared);
+        match factor.error == 0.0 {
+            true => left = left.saturating_sub(times * (factor.reach() + 1).ilog2()),
+            false => rounded += times,
+        }
+    }
+    match left.checked_div(rounded) {
+        Some(bits @ ..ROUNDED_BITS) => at(bits.max(FEWEST_BITS)),
+        _ => finest,
     }
 }
 
@@ -81,7 +110,7 @@ impl Solver<'_> {
         for monomial in self.monomials(expr, present)? {
             let mut values = vec![monomial.coefficient.clone()];
             for (fit, squared) in self.factors(&monomial)? {
-                let (least, most) = fit.range();
+                let (least, most) = fit.bounds();
                 let nearest = Number::ZERO.clamp(least.clone(), most.clone());
                 let ends =
                     [least, nearest, most].map(|end| if squared { &end * &end } else { end });
@@ -110,16 +139,15 @@ impl Solver<'_> {
                 product.then(Op::Multiply, next.clone())
             });
             let is_wide = alike[0].variables()[0].attribute(self.schema).is_wide();
-            match alike {
-                [a, b] if a == b && is_wide => fits.push((self.fit(a, &monomial.filter)?, true)),
-                _ => match self.fit(&product, &monomial.filter) {
-                    Err(Problem::TooManyBends(_)) if alike.len() > 1 => {
-                        for factor in alike {
-                            fits.push((self.fit(factor, &monomial.filter)?, false));
-                        }
-                    }
-                    fit => fits.push((fit?, false)),
-                },
+            let filter = &monomial.filter;
+            let apart = alike.iter().map(|factor| self.exact_fit(factor, filter));
+            let apart: Option<Vec<_>> = apart.collect::<Result<_, _>>()?;
+            match (alike, apart) {
+                ([a, b], Some(mut both)) if a == b && is_wide => fits.push((both.remove(0), true)),
+                (_, Some(apart)) if self.exact_fit(&product, filter)?.is_none() => {
+                    fits.extend(apart.into_iter().map(|fit| (fit, false)));
+                }
+                _ => fits.push((self.fit(&product, filter)?, false)),
             }
         }
         Ok(fits)
@@ -135,21 +163,52 @@ impl Solver<'_> {
                 factors,
             }]
         };
-        let mut refusal = Unsupported::Summand.into();
         match (expr, &expr.variables()[..]) {
-            _ if *filter == Filter::NEVER => return Ok(Vec::new()),
+            _ if *filter == Filter::NEVER => Ok(Vec::new()),
             (Expr::Constant(Scalar::Number(number)), _) if !number.is_zero() => {
-                return Ok(single(number.clone(), Vec::new()));
+                Ok(single(number.clone(), Vec::new()))
             }
-            (Expr::Constant(_), _) => return Ok(Vec::new()),
-            (_, [Field::Attribute(_)]) => match self.fit(expr, filter) {
-                Err(bends @ Problem::TooManyBends(_)) => refusal = bends,
-                fit => return fit.map(|_| single(Number::ONE, vec![expr.clone()])),
-            },
-            _ => {}
+            (Expr::Constant(_), _) => Ok(Vec::new()),
+            (_, [Field::Attribute(_)]) => {
+                let exact = match self.exact_fit(expr, filter)? {
+                    Some(_) => None,
+                    None => self.exact_monomials(expr, filter)?,
+                };
+                Ok(exact.unwrap_or_else(|| single(Number::ONE, vec![expr.clone()])))
+            }
+            _ => self.multiplied_out(expr, filter),
         }
+    }
+
+    /// An expression that has too many bends may be made of some that have few, as a square is.
+    fn exact_monomials(
+        &mut self,
+        expr: &RowExpr,
+        filter: &Filter,
+    ) -> Result<Option<Vec<Monomial>>, Problem> {
+        let monomials = match self.multiplied_out(expr, filter) {
+            Err(limit @ Problem::Limit(_)) => return Err(limit),
+            Err(_) => return Ok(None),
+            Ok(monomials) => monomials,
+        };
+        for monomial in &monomials {
+            for factor in &monomial.factors {
+                if self.exact_fit(factor, &monomial.filter)?.is_none() {
+                    return Ok(None);
+                }
+            }
+        }
+        Ok(Some(monomials))
+    }
+
+    /// Takes an expression apart at its last operation.
+    fn multiplied_out(
+        &mut self,
+        expr: &RowExpr,
+        filter: &Filter,
+    ) -> Result<Vec<Monomial>, Problem> {
         let Expr::Apply(op, arguments) = expr else {
-            return Err(refusal);
+            return Err(Unsupported::Summand.into());
         };
         let times = |factor: Number, a: &RowExpr| {
             Expr::Apply(Op::Multiply, vec![Expr::constant(factor), a.clone()])
@@ -199,7 +258,7 @@ impl Solver<'_> {
                 );
                 choice(b.clone().under(Op::IsNull).then(Op::Or, wins), a, b.clone())
             }
-            _ => return Err(refusal),
+            _ => return Err(Unsupported::Summand.into()),
         };
         self.monomials(&same, filter)
     }
@@ -251,23 +310,6 @@ impl Solver<'_> {
         }
         products.retain(|product| product.filter != Filter::NEVER);
         few(products)
-    }
-
-    /// Whether a number is certain to divide without truncation.
-    fn is_real(&self, expr: &RowExpr) -> bool {
-        let is_fraction =
-            |value: &Scalar| value.as_number().is_some_and(|number| !number.is_integer());
-        match expr {
-            Expr::Constant(value) => is_fraction(value),
-            Expr::Variable(field) => is_fraction(&field.value(self.schema, 0)),
-            Expr::Apply(Op::ToReal | Op::Round(_) | Op::Sqrt | Op::Math(_) | Op::Power, _) => true,
-            Expr::Apply(Op::NullIf, arguments) => self.is_real(&arguments[0]),
-            Expr::Apply(
-                Op::Add | Op::Subtract | Op::Multiply | Op::Divide | Op::Negate | Op::Abs,
-                arguments,
-            ) => arguments.iter().any(|argument| self.is_real(argument)),
-            Expr::Apply(..) => false,
-        }
     }
 }
 

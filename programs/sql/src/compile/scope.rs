@@ -37,7 +37,7 @@ impl<'a> Scope<'a> {
         let mut binder = Binder::new(
             schema,
             select.alias.as_ref().or(source.table),
-            source.columns.clone(),
+            source,
             &select.items,
         );
         let mut condition = None;
@@ -98,7 +98,8 @@ impl<'a> Scope<'a> {
         Ok((self.lift(&expr)?, kind))
     }
 
-    pub(super) fn having(&mut self, term: &Term) -> Result<Expr<GroupInput>, SqlError> {
+    /// Binds a condition that has one value for each group.
+    pub(super) fn test(&mut self, term: &Term) -> Result<Expr<GroupInput>, SqlError> {
         let mut bind = |aliases_first| {
             self.binder.aliases_first = aliases_first;
             let expr = self.binder.condition(term);
@@ -106,7 +107,11 @@ impl<'a> Scope<'a> {
             self.lift(&expr?)
         };
         // A column that is not grouped can mean nothing here, but an alias of its name can.
-        let expr = bind(false).or_else(|error| bind(true).map_err(|_| error))?;
+        bind(false).or_else(|error| bind(true).map_err(|_| error))
+    }
+
+    pub(super) fn having(&mut self, term: &Term) -> Result<Expr<GroupInput>, SqlError> {
+        let expr = self.test(term)?;
         match expr.variables().last() {
             Some(&GroupInput::Window(window)) => {
                 Err(Problem::MisplacedWindow.at(self.binder.windows[window].1))

@@ -14,7 +14,8 @@ use crate::answer::{GroupExpr, Moment, Moments, Statistic};
 use crate::error::{Problem, Span, SqlError};
 use crate::syntax::{Aggregate, Function};
 
-/// The widest curve whose squares are shared. Its sums fit the field for four million rows.
+/// The widest curve whose squares are shared. Its sums fit the field for four million rows, and
+/// the plan is refused for more.
 const SQUARED_REACH: i128 = 1 << 19;
 
 pub(super) struct Shared {
@@ -96,7 +97,8 @@ impl Aggregator<'_, '_> {
         };
         let read = |position| Expr::Variable(Statistic::Moment(position, moment));
         if let Some(position) = self.find_shared(present, &Of::Argument(argument.clone()), degree) {
-            return Ok(Some(read(position)));
+            let is_rough = moment == Moment::Sum && self.shared[position].moments.bias > 0.0;
+            return Ok(Some(self.like(argument, read(position), is_rough)));
         }
         let split = self
             .two_values(argument, filter)?
@@ -128,19 +130,20 @@ impl Aggregator<'_, '_> {
             Ok(fit) => fit,
         };
         let (low, _) = fit.range();
-        let Ok(scaled) = fit.scaled(self.solver.schema, &low, ROUNDED_BITS) else {
-            return Ok(());
-        };
-        if scaled.reach == 0 || (degree == 2 && scaled.reach > SQUARED_REACH) {
+        let schema = self.solver.schema;
+        let scaled = fit.scaled(schema, low, ROUNDED_BITS).raised();
+        let reach = scaled.reach();
+        if reach == 0 || (degree == 2 && (reach > SQUARED_REACH || scaled.error > 0.0)) {
             return Ok(());
         }
-        let quantity = Quantity::Moments(fit.field(), scaled.curve, degree);
+        let quantity = Quantity::Moments(fit.field, scaled.curve(schema), degree);
         let measure = self.add(self.measure(rows.clone(), quantity))?;
         let moments = Moments {
             measure,
-            low,
+            low: scaled.origin,
             unit: scaled.unit,
-            reach: scaled.reach,
+            reach,
+            bias: scaled.error,
             degree,
         };
         self.shared.push(Shared { moments, rows, of });
@@ -156,6 +159,7 @@ impl Aggregator<'_, '_> {
                 low: Number::ZERO,
                 unit: Number::ONE,
                 reach: 1,
+                bias: 0.0,
                 degree: 1,
             };
             self.shared.push(Shared { moments, rows, of });

@@ -6,10 +6,12 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crypte_programs::{IndexSet, Schema, limits::CELLS};
+use crypte_programs::limits::{CELLS, NARROW_VALUES};
+use crypte_programs::{IndexSet, Schema};
 
+use super::curve::Fitted;
 use super::field::{Field, RowExpr};
-use crate::algebra::{Comparison, DatePart, Expr, Number, Op, Scalar, chosen_branch};
+use crate::algebra::{Comparison, DatePart, Expr, Number, Op, Scalar, Type, chosen_branch};
 use crate::error::{Limit, Problem};
 use crate::limits;
 
@@ -18,6 +20,9 @@ pub(super) const FRACTION_STEPS: usize = 8;
 
 pub(super) struct Solver<'a> {
     pub schema: &'a Schema,
+    /// The types of the query's subqueries that each stand for a value.
+    pub subqueries: Vec<Type>,
+    pub fits: Vec<Fitted>,
     steps: usize,
 }
 
@@ -26,7 +31,12 @@ pub(super) type Ends = (Scalar, Scalar);
 
 impl<'a> Solver<'a> {
     pub(super) fn new(schema: &'a Schema) -> Self {
-        Self { schema, steps: 0 }
+        Self {
+            schema,
+            subqueries: Vec::new(),
+            fits: Vec::new(),
+            steps: 0,
+        }
     }
 
     pub(super) fn spend(&mut self, steps: usize) -> Result<(), Problem> {
@@ -92,8 +102,15 @@ impl<'a> Solver<'a> {
         while let Some(range) = pending.pop() {
             self.spend(size)?;
             let column = self.column_ends(field, &range);
+            // A narrow range is sooner tried value by value.
+            let is_never_null = || {
+                matches!(expr, Expr::Apply(Op::IsNull, of)
+                    if range.end - range.start > NARROW_VALUES && self.band(&of[0], &column).is_some())
+            };
             match (
-                ends(expr, &column).filter(|(first, last)| first == last),
+                (ends(expr, &column).filter(|(first, last)| first == last)).or_else(|| {
+                    is_never_null().then_some((Scalar::Truth(false), Scalar::Truth(false)))
+                }),
                 runs.last_mut(),
             ) {
                 (Some((value, _)), Some((run, previous))) if value == *previous => {
@@ -120,6 +137,28 @@ impl<'a> Solver<'a> {
         // Categories are in the schema's order, and NULL comes after the greatest value.
         let last = field.value(self.schema, range.end - 1);
         matches!(last, Scalar::Number(_) | Scalar::Date(_)).then_some((first, last))
+    }
+
+    /// Whether a number is certain to divide without truncation.
+    pub(super) fn is_real(&self, expr: &RowExpr) -> bool {
+        let is_fraction =
+            |value: &Scalar| value.as_number().is_some_and(|number| !number.is_integer());
+        match expr {
+            Expr::Constant(value) => is_fraction(value),
+            Expr::Variable(field) => is_fraction(&field.value(self.schema, 0)),
+            Expr::Apply(Op::ToReal | Op::Round(_) | Op::Sqrt | Op::Math(_) | Op::Power, _) => true,
+            Expr::Apply(Op::NullIf, arguments) => self.is_real(&arguments[0]),
+            Expr::Apply(
+                Op::Add | Op::Subtract | Op::Multiply | Op::Divide | Op::Negate | Op::Abs,
+                arguments,
+            ) => arguments.iter().any(|argument| self.is_real(argument)),
+            Expr::Apply(..) => false,
+        }
+    }
+
+    /// Whether a number is certain to be an integer.
+    pub(super) fn is_whole(&self, expr: &RowExpr) -> bool {
+        matches!(expr, Expr::Apply(Op::ToInteger, _)) || !has_fractions(expr, self.schema)
     }
 
     fn too_many_values(&self, field: Field) -> Problem {
@@ -206,7 +245,7 @@ pub(super) fn ends(expr: &RowExpr, column: &Option<Ends>) -> Option<Ends> {
 
 /// Whether an operation is monotone while one argument moves steadily and the others stay. The
 /// moving one is never NULL.
-fn is_monotone(op: &Op, first: &[&Scalar], last: &[&Scalar]) -> bool {
+pub(super) fn is_monotone(op: &Op, first: &[&Scalar], last: &[&Scalar]) -> bool {
     let alike = |op: Op| op.apply(first) == op.apply(last);
     let in_one = |cycle: Option<DatePart>| cycle.is_none_or(|period| alike(Op::Truncate(period)));
     let sign = |value: &Scalar| value.as_number().map(|number| *number >= Number::ZERO);

@@ -1,6 +1,6 @@
 //! What a query reads: records, or groups that are counted under encryption.
 
-use crypte_programs::{Attribute, Schema, fold};
+use crypte_programs::{Attribute, fold};
 
 use super::bind::Column;
 use super::field::{Field, RowExpr};
@@ -16,6 +16,8 @@ pub(super) struct Source<'a> {
     pub table: Option<&'a Name>,
     pub columns: Vec<Column>,
     pub filter: Filter,
+    /// The types of the subqueries that stand for a value.
+    pub subqueries: Vec<Type>,
     /// The keys of a subquery, when the rows are its groups.
     pub groups: Option<(Vec<RowExpr>, Span)>,
 }
@@ -29,7 +31,7 @@ impl<'a> Source<'a> {
         let schema = solver.schema;
         let mut source = match &select.from {
             Relation::Table(name) if name.folded == fold(schema.name()) => {
-                Self::records(schema, name)
+                Self::records(solver, name)
             }
             Relation::Table(name) => {
                 let dataset = schema.name().into();
@@ -51,6 +53,7 @@ impl<'a> Source<'a> {
 
     /// The noisy results of a subquery, whose items have these types.
     pub(super) fn results(
+        solver: &Solver,
         select: &Select,
         kinds: impl IntoIterator<Item = Type>,
     ) -> Result<Self, SqlError> {
@@ -59,6 +62,7 @@ impl<'a> Source<'a> {
             table: None,
             columns: named(select, columns)?,
             filter: Filter::ALWAYS,
+            subqueries: solver.subqueries.clone(),
             groups: None,
         })
     }
@@ -67,18 +71,20 @@ impl<'a> Source<'a> {
         (self.columns.iter()).any(|column| matches!(column.expr, Expr::Variable(Field::Result(_))))
     }
 
-    fn records(schema: &Schema, table: &'a Name) -> Self {
+    fn records(solver: &Solver, table: &'a Name) -> Self {
         let column = |(position, attribute): (usize, &Attribute)| Column {
             name: attribute.name().into(),
             folded: fold(attribute.name()),
             expr: Expr::Variable(Field::Attribute(position)),
             kind: Type::of(attribute),
         };
-        let columns = schema.attributes().iter().enumerate().map(column).collect();
+        let attributes = solver.schema.attributes().iter();
+        let columns = attributes.enumerate().map(column).collect();
         Self {
             table: Some(table),
             columns,
             filter: Filter::ALWAYS,
+            subqueries: solver.subqueries.clone(),
             groups: None,
         }
     }
@@ -87,7 +93,10 @@ impl<'a> Source<'a> {
     /// keys holds for all of a group's rows or for none, so it can join the filter on rows.
     fn subquery(solver: &mut Solver<'a>, select: &'a Select) -> Result<Self, SqlError> {
         let (mut scope, mut source) = Self::read(solver, select)?;
-        let is_cut = !select.order_by.is_empty() || select.limit.is_some() || select.offset > 0;
+        let is_cut = !select.order_by.is_empty()
+            || select.limit.is_some()
+            || select.offset > 0
+            || select.qualify.is_some();
         let mut columns = Vec::new();
         if !select.aggregates() && select.distinct.is_none() {
             for item in &select.items {

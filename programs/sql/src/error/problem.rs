@@ -56,7 +56,7 @@ pub(crate) enum Problem {
         "an interval is a whole number of days, weeks, months, quarters or years, as in INTERVAL '6' MONTH"
     )]
     BadInterval,
-    #[error("this expression bends at more than {max} values of {0}; bucket it first, as in LN({0} / 1000 + 1), or narrow it in WHERE", max = crypte_programs::limits::RUNS / 2)]
+    #[error("this expression turns or jumps too often: it has over {max} bends in {0}, and {lines} lines cannot follow it; bucket it first, as in {0} / 1000, or narrow it in WHERE", max = crypte_programs::limits::RUNS / 2, lines = limits::LINES)]
     TooManyBends(String),
     #[error("the confidence must be from 0.5 to 0.999999")]
     Confidence,
@@ -94,7 +94,7 @@ pub(crate) enum Problem {
     NotGrouped(String),
     #[error("an aggregate cannot stand in WHERE, GROUP BY or another aggregate; test it in HAVING")]
     MisplacedAggregate,
-    #[error("a window can stand only in SELECT and ORDER BY")]
+    #[error("a window can stand only in SELECT, QUALIFY and ORDER BY")]
     MisplacedWindow,
     #[error("{0} splits into more than {max} groups or ranges here; use buckets such as {0} / 1000, or narrow it in WHERE", max = crypte_programs::limits::CELLS)]
     TooManyValues(String),

@@ -37,9 +37,25 @@ pub(crate) enum Unsupported {
     #[error("a date has only YEAR, QUARTER, MONTH, WEEK, DAY, DOW and DOY")]
     DatePart,
     #[error(
-        "a subquery can only stand in FROM or WITH, or be (SELECT COUNT(*) FROM dataset); for a share of a total, use SUM(COUNT(*)) OVER ()"
+        "a subquery can only stand in FROM or WITH, or for one value outside any other such; for IN or EXISTS, write its condition in WHERE"
     )]
     Subquery,
+    #[error(
+        "this subquery stands for one value; select one column, and aggregate it with no GROUP BY, or add LIMIT 1"
+    )]
+    ManyValues,
+    #[error(
+        "a subquery's value is released after the records are read, so they cannot be tested against it; ask for it first, and write its answer here"
+    )]
+    ValueForRecords,
+    #[error(
+        "GROUPING takes keys of the GROUP BY that reads the dataset; name one, or leave it out"
+    )]
+    Grouping,
+    #[error(
+        "an answer is checked by working it out again, so it can hold no random number; leave it out"
+    )]
+    Random,
     #[error("a subquery of records cannot sort them, cut them or hold a window; group them first")]
     RecordSubquery,
     #[error("subtotals cannot be taken of a subquery's groups; put ROLLUP in the subquery")]
@@ -60,7 +76,7 @@ pub(crate) enum Unsupported {
     )]
     Summand,
     #[error(
-        "a percentile needs one attribute, which may be scaled; apply other arithmetic to the result"
+        "a percentile needs an expression of one attribute that only rises or only falls, or has at most 1024 values; bucket it, or apply the arithmetic to the result"
     )]
     Percentile,
     #[error("DISTINCT and MODE need an expression of one attribute; use GROUP BY for more")]

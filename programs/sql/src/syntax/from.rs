@@ -68,8 +68,14 @@ impl Reader<'_> {
     }
 
     /// Puts each named query in the place of its name. A query reads one relation, which reads
-    /// one in turn, so the last that is named is the first to be read.
-    pub(super) fn with(&self, select: &mut Select, with: &ast::With) -> Result<(), SqlError> {
+    /// one in turn, so the last that is named is the first to be read. The `earlier` subqueries
+    /// stand outside this query, and do not see its names.
+    pub(super) fn with(
+        &self,
+        select: &mut Select,
+        with: &ast::With,
+        earlier: usize,
+    ) -> Result<(), SqlError> {
         let ast::With {
             with_token: _,
             recursive,
@@ -89,14 +95,21 @@ impl Reader<'_> {
                 Keyword::MATERIALIZED,
                 "an option of WITH",
             )])?;
+            let later = self.subqueries.borrow().len();
             let inner = self.query(query)?;
             let table = inner.table().folded.clone();
             let mut named = Relation::Subquery(Box::new(inner));
             let called = self.table_alias(alias, &mut named)?;
-            if select.table().folded != called.folded || table == called.folded {
+            let mut subqueries = self.subqueries.borrow_mut();
+            let readers = subqueries[earlier..later].iter_mut().chain([&mut *select]);
+            let mut is_read = false;
+            for reader in readers.filter(|reader| reader.table().folded == called.folded) {
+                reader.read_from(named.clone(), called.clone());
+                is_read = true;
+            }
+            if !is_read || table == called.folded {
                 return Err(Problem::UnreadQuery(called.text).at(called.span));
             }
-            select.read_from(named, called);
         }
         Ok(())
     }
@@ -126,8 +139,11 @@ impl Reader<'_> {
 }
 
 impl Select {
-    /// Puts columns in the place of each `*`.
+    /// Puts columns in the place of each `*`, and of `ORDER BY ALL`.
     pub(crate) fn spell_out(&mut self, schema: &Schema) -> Result<(), SqlError> {
+        for subquery in &mut self.subqueries {
+            subquery.spell_out(schema)?;
+        }
         let columns: Vec<&str> = match &mut self.from {
             Relation::Table(_) => schema
                 .attributes()
@@ -139,6 +155,7 @@ impl Select {
                 inner.headings().collect()
             }
         };
+        let has_all = columns.iter().any(|column| fold(column) == "all");
         if let Some((position, span)) = self.wildcard {
             let item = |column: &str| {
                 let name = Name {
@@ -154,6 +171,16 @@ impl Select {
             };
             self.items
                 .splice(position..position, columns.into_iter().map(item));
+        }
+        // A column or an alias of that name comes first.
+        if let [sort] = &self.order_by[..]
+            && let Node::Column { table: None, name } = &*sort.by.node
+            && (name.folded.as_str(), name.span.width) == ("all", 3)
+            && !has_all
+            && !self.items.iter().any(|item| item.is_called(name))
+        {
+            let by = |position: i128| sort.with(Term::literal(position.into(), name.span));
+            self.order_by = (1..=self.items.len() as i128).map(by).collect();
         }
         match self.renames.get(self.items.len()) {
             Some(extra) => Err(Problem::RowLength(self.items.len()).at(extra.span)),

@@ -3,9 +3,9 @@
 use crypte_programs::nearest;
 
 use super::window::whole;
-use super::{Name, Term};
+use super::{Aggregate, Function, Name, Node, Term};
 use crate::algebra::{Comparison, DateFormat, DatePart, Math, Number, Op, Scalar, TextOp};
-use crate::error::{Problem, Span, SqlError};
+use crate::error::{Problem, Span, SqlError, Unsupported};
 
 /// Each function's usual name, with an example of its use.
 const USAGES: &str = "COUNT(*); COUNT_IF(x > 0); SUM(x); AVG(x); VAR_POP(x); VAR_SAMP(x); \
@@ -19,13 +19,13 @@ const USAGES: &str = "COUNT(*); COUNT_IF(x > 0); SUM(x); AVG(x); VAR_POP(x); VAR
     LEAD(y, 1, 0) OVER (ORDER BY x); FIRST_VALUE(y) OVER (ORDER BY x); \
     LAST_VALUE(y) OVER (ORDER BY x); ABS(x); SIGN(x); SQRT(x); CBRT(x); CEILING(x); ROUND(x, 2); \
     TRUNC(x, 2); MOD(x, 10); POWER(x, 2); EXP(x); LN(x); LOG(x); LOG10(x); LOG2(x); SIN(x); COS(x); \
-    TAN(x); ASIN(x); ACOS(x); ATAN(x); ATANH(x); DEGREES(x); RADIANS(x); PI(); LEAST(x, 10); \
+    TAN(x); ASIN(x); ACOS(x); ATAN(x); ATAN2(y, x); ATANH(x); DEGREES(x); RADIANS(x); PI(); LEAST(x, 10); \
     GREATEST(x, 0); COALESCE(x, 0); IFNULL(x, 0); NULLIF(x, 0); IIF(x > 0, 1, 0); \
     CHOOSE(x, 'a', 'b'); LOWER(x); UPPER(x); LENGTH(x); CONCAT(x, y); LTRIM(x); RTRIM(x); \
     LEFT(x, 1); RIGHT(x, 1); REPLACE(x, 'a', 'b'); REVERSE(x); STRPOS(x, 'a'); CONTAINS(x, 'a'); \
     STARTS_WITH(x, 'a'); YEAR(x); QUARTER(x); MONTH(x); WEEK(x); DAY(x); DAYOFWEEK(x); \
     DAYOFYEAR(x); DATE(x); DATE_TRUNC('month', x); DATE_PART('year', x); \
-    DATE_DIFF('day', x, y); STRFTIME('%Y-%m', x)";
+    DATE_DIFF('day', x, y); STRFTIME('%Y-%m', x); GROUPING(x)";
 
 pub(super) fn scalar(name: &str, arguments: &[Term], at: Span) -> Option<Term> {
     let (op, arguments) = match (name, arguments) {
@@ -119,6 +119,30 @@ fn derived(name: &str, arguments: &[Term], at: Span) -> Option<Term> {
             let [x, base] = [x, base].map(|term| term.clone().under(Op::Math(Math::Log10)));
             x.then(Op::Divide, base)
         }
+        ("ATAN2", [y, x]) => {
+            let slope = y.clone().under(Op::ToReal).then(Op::Divide, x.clone());
+            let (angle, turn) = (slope.under(Op::Math(Math::Atan)), number(half_turn()));
+            let sign = derived("SIGN", &arguments[..1], at)?;
+            case(vec![
+                test(x.clone(), Comparison::Greater, 0),
+                angle.clone(),
+                test(x.clone(), Comparison::Equal, 0),
+                sign.then(Op::Multiply, turn.clone())
+                    .then(Op::Divide, integer(2)),
+                test(y.clone(), Comparison::Less, 0),
+                angle.clone().then(Op::Subtract, turn.clone()),
+                angle.then(Op::Add, turn),
+            ])
+        }
+        // A bit for each key, the last one's lowest.
+        ("GROUPING" | "GROUPING_ID", keys) if keys.len() <= 16 => {
+            let bit = |key: &Term| {
+                let call = Aggregate::of(Function::Grouping, key.clone());
+                Term::new(Node::Aggregate(call), key.span)
+            };
+            let shifted = |bits: Term, bit| bits.then(Op::Multiply, integer(2)).then(Op::Add, bit);
+            keys.iter().map(bit).reduce(shifted)?
+        }
         ("PI", []) => number(half_turn()),
         ("DEGREES", [x]) => x.clone().then(
             Op::Multiply,
@@ -198,6 +222,7 @@ pub(super) fn misused(name: &Name) -> SqlError {
     let alike = (USAGES.split("; ").map(name_of)).filter(|known| function.starts_with(&known[..1]));
     let problem = match USAGES.split("; ").find(|usage| name_of(usage) == function) {
         Some(usage) => Problem::Arguments { function, usage },
+        None if matches!(&*function, "RAND" | "RANDOM") => Unsupported::Random.into(),
         None => Problem::UnknownFunction {
             nearest: nearest(&function, alike),
             name: name.text.clone(),

@@ -41,9 +41,12 @@ pub(crate) struct Select {
     /// From `ROLLUP` and its kin: the positions in `group_by` that each set of rows is grouped by.
     pub grouping_sets: Option<Vec<Vec<usize>>>,
     pub having: Option<Term>,
+    pub qualify: Option<Term>,
     pub order_by: Vec<Sort<Term>>,
     pub limit: Option<usize>,
     pub offset: usize,
+    /// The outermost query has all those that stand for a value, wherever they are written.
+    pub subqueries: Vec<Select>,
 }
 
 #[derive(Debug, Clone)]
@@ -94,8 +97,8 @@ pub(crate) enum Node {
     Apply(Op, Vec<Term>),
     Aggregate(Aggregate<Term>),
     Window(Window<Term>),
-    /// `(SELECT COUNT(*) FROM table)`, which is public.
-    RowCount(Name),
+    /// A position in [`Select::subqueries`].
+    Subquery(usize),
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -124,8 +127,10 @@ pub(crate) enum Function {
     Least,
     Greatest,
     Paired(Paired),
-    /// The rows of the dataset, whatever the query's filter.
-    RowCount,
+    /// The value of one of [`Select::subqueries`], whatever the rows.
+    Subquery(usize),
+    /// 1 in a subtotal over its argument, which is a key, and otherwise 0.
+    Grouping,
 }
 
 /// Statistics of two arguments y and x, over the rows that have both.
@@ -176,7 +181,8 @@ impl Select {
     /// Whether it groups or aggregates the rows that it reads.
     pub(crate) fn aggregates(&self) -> bool {
         let terms = self.items.iter().map(|item| &item.term);
-        let mut terms = terms.chain(self.order_by.iter().map(|sort| &sort.by));
+        let sorts = self.order_by.iter().map(|sort| &sort.by);
+        let mut terms = terms.chain(sorts).chain(&self.qualify);
         let groups = !self.group_by.is_empty() || self.grouping_sets.is_some();
         groups || self.having.is_some() || terms.any(|term| term.has_aggregate)
     }
@@ -185,6 +191,16 @@ impl Select {
     pub(crate) fn gives_groups(&self) -> bool {
         let inner = matches!(&self.from, Relation::Subquery(inner) if inner.gives_groups());
         self.aggregates() || self.distinct.is_some() || inner
+    }
+
+    /// Whether it gives at most one row, whatever the records.
+    pub(crate) fn gives_one_row(&self) -> bool {
+        let is_one = match &self.from {
+            _ if self.aggregates() => self.group_by.is_empty() && self.grouping_sets.is_none(),
+            Relation::Subquery(inner) => inner.gives_one_row(),
+            Relation::Table(_) => false,
+        };
+        is_one || self.limit.is_some_and(|limit| limit <= 1)
     }
 
     /// The table that the query reads in the end.
@@ -221,7 +237,7 @@ impl Term {
                 .collect(),
             Node::Apply(_, terms) => terms.iter().collect(),
             Node::Window(window) => window.parts().collect(),
-            Node::Column { .. } | Node::Literal(_) | Node::RowCount(_) => Vec::new(),
+            Node::Column { .. } | Node::Literal(_) | Node::Subquery(_) => Vec::new(),
         };
         Self {
             has_aggregate: matches!(node, Node::Aggregate(_))
@@ -270,6 +286,15 @@ impl<T> Sort<T> {
 }
 
 impl<T> Aggregate<T> {
+    pub(crate) fn of(function: Function, argument: T) -> Self {
+        Self {
+            function,
+            argument,
+            second: None,
+            filter: None,
+        }
+    }
+
     pub(crate) fn map<U>(&self, convert: impl Fn(&T) -> U) -> Aggregate<U> {
         Aggregate {
             function: self.function.clone(),

@@ -37,6 +37,7 @@ impl Reader<'_> {
                 "a pipe operator",
             ),
         ])?;
+        let earlier = self.subqueries.borrow().len();
         let mut select = match &**body {
             ast::SetExpr::Select(select) => self.select(select)?,
             ast::SetExpr::Query(inner)
@@ -74,7 +75,7 @@ impl Reader<'_> {
             self.limit(&mut select, limit_clause.as_ref(), fetch.as_ref())?;
         }
         if let Some(with) = with {
-            self.with(&mut select, with)?;
+            self.with(&mut select, with, earlier)?;
         }
         Ok(select)
     }
@@ -171,7 +172,6 @@ impl Reader<'_> {
             ),
             (!sort_by.is_empty(), Keyword::SORT, "SORT BY"),
             (!named_window.is_empty(), Keyword::WINDOW, "WINDOW"),
-            (qualify.is_some(), Keyword::QUALIFY, "QUALIFY"),
         ])?;
         let limit = match top {
             None => None,
@@ -210,9 +210,11 @@ impl Reader<'_> {
             group_by: Vec::new(),
             grouping_sets: None,
             having: None,
+            qualify: None,
             order_by: Vec::new(),
             limit,
             offset: 0,
+            subqueries: Vec::new(),
         };
         projection
             .iter()
@@ -222,6 +224,10 @@ impl Reader<'_> {
             .map(|expr| self.term(expr, 0))
             .transpose()?;
         self.group_by(&mut select, group_by)?;
+        select.qualify = qualify
+            .as_ref()
+            .map(|expr| self.term(expr, 0))
+            .transpose()?;
         select.having = having.as_ref().map(|expr| self.term(expr, 0)).transpose()?;
         Ok(select)
     }

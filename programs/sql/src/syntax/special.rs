@@ -1,12 +1,12 @@
-//! Forms with a syntax of their own: text functions, intervals, rows of values and the row count.
+//! Forms with a syntax of their own: text functions, intervals, rows of values and subqueries.
 
 use sqlparser::ast::{self, Expr, TrimWhereField};
 
 use super::text::Reader;
 use super::window::whole;
-use super::{Aggregate, Function, Node, Relation, Term};
+use super::{Node, Term};
 use crate::algebra::{Comparison, Op, Scalar, TextOp};
-use crate::error::{Problem, SqlError, Unsupported};
+use crate::error::{Problem, SqlError};
 
 impl Reader<'_> {
     /// `None` if the expression is not of these forms.
@@ -53,7 +53,7 @@ impl Reader<'_> {
                 self.term(expr, depth)?
                     .then(Op::Text(trim), or(characters, Scalar::Text(" ".into()))?)
             }
-            Expr::Subquery(query) => self.row_count_of(query)?,
+            Expr::Subquery(query) => self.subquery(query)?,
             _ => return Ok(None),
         }))
     }
@@ -142,25 +142,11 @@ impl Reader<'_> {
         }
     }
 
-    /// `(SELECT COUNT(*) FROM table)`, and nothing more.
-    fn row_count_of(&self, query: &ast::Query) -> Result<Term, SqlError> {
+    fn subquery(&self, query: &ast::Query) -> Result<Term, SqlError> {
         let select = self.query(query)?;
-        let counts_all = |term: &Term| {
-            matches!(&*term.node, Node::Aggregate(Aggregate { function: Function::Count, argument, second: None, filter: None })
-                if argument.as_literal().is_some_and(|value| !value.is_null()))
-        };
-        let plain = select.filter.is_none()
-            && select.having.is_none()
-            && select.wildcard.is_none()
-            && select.grouping_sets.is_none()
-            && select.group_by.is_empty()
-            && select.order_by.is_empty()
-            && (select.limit, select.offset) == (None, 0);
-        match (select.from, &select.items[..]) {
-            (Relation::Table(name), [item]) if plain && counts_all(&item.term) => {
-                Ok(Term::new(Node::RowCount(name), select.span))
-            }
-            _ => Err(Unsupported::Subquery.at(select.span)),
-        }
+        let mut subqueries = self.subqueries.borrow_mut();
+        let term = Term::new(Node::Subquery(subqueries.len()), select.span);
+        subqueries.push(select);
+        Ok(term)
     }
 }

@@ -1,5 +1,7 @@
 //! From text to `sqlparser`'s tree, within limits that keep the stack shallow.
 
+use std::cell::RefCell;
+
 use crypte_programs::fold;
 use sqlparser::ast::{Ident, ObjectName, ObjectNamePart, Query};
 use sqlparser::dialect::Dialect;
@@ -30,6 +32,7 @@ pub(crate) fn parse(sql: &str) -> Result<Select, SqlError> {
     let reader = Reader {
         tokens: &tokens,
         start: span(first.span),
+        subqueries: RefCell::default(),
     };
     if !matches!(keyword(first), Keyword::SELECT | Keyword::WITH) && first.token != Token::LParen {
         return Err(Unsupported::Statement.at(reader.start));
@@ -39,7 +42,8 @@ pub(crate) fn parse(sql: &str) -> Result<Select, SqlError> {
     }
     check_shape(&tokens)?;
     let tree = tree(&tokens).map_err(|error| spaced_name(&tokens, &error).unwrap_or(error))?;
-    let select = reader.query(&tree)?;
+    let mut select = reader.query(&tree)?;
+    select.subqueries = reader.subqueries.take();
     accounted::check(&tokens)?;
     Ok(select)
 }
@@ -65,6 +69,8 @@ pub(super) fn tree(tokens: &[TokenWithSpan]) -> Result<Box<Query>, SqlError> {
 pub(super) struct Reader<'a> {
     tokens: &'a [TokenWithSpan],
     pub start: Span,
+    /// Those read so far that stand for a value.
+    pub subqueries: RefCell<Vec<Select>>,
 }
 
 impl Reader<'_> {

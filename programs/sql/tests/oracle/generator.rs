@@ -28,7 +28,9 @@ impl Generator {
         } else {
             String::new()
         };
-        match self.rng.random_range(0..10) {
+        match self.rng.random_range(0..12) {
+            2 => self.with_subquery(&filter),
+            3 => self.subtotals(&filter),
             0 => self.count_of_groups(&filter),
             1 => self.over_results(&filter),
             _ => self.select(&filter),
@@ -127,6 +129,8 @@ impl Generator {
     fn over_results(&mut self, filter: &str) -> Case {
         let (first, second, test) = (self.key(), self.key(), self.comparison(-2..6));
         let outer = self.pick(&[
+            "SELECT a, b, n, s - (SELECT AVG(s) FROM g) FROM g WHERE n = (SELECT MAX(n) FROM g WHERE TEST) ORDER BY a, b",
+            "SELECT a, SUM(n) FROM g WHERE s <= (SELECT s FROM g ORDER BY n DESC, a, b LIMIT 1) GROUP BY a HAVING SUM(n) >= (SELECT MIN(n) FROM g) ORDER BY a",
             "SELECT COUNT(*), SUM(s), AVG(n), MIN(s), MAX(n + s), COUNT(DISTINCT n) FROM g WHERE TEST",
             "SELECT a, SUM(n), AVG(s) FROM g GROUP BY a HAVING SUM(s) <> 1 ORDER BY a",
             "SELECT n, s, RANK() OVER (ORDER BY n DESC), DENSE_RANK() OVER (PARTITION BY a ORDER BY s), CUME_DIST() OVER (ORDER BY s), PERCENT_RANK() OVER (ORDER BY n) FROM g ORDER BY a, b",
@@ -214,7 +218,7 @@ impl Generator {
         )
     }
 
-    fn key(&mut self) -> String {
+    pub(super) fn key(&mut self) -> String {
         let column = self.column(|_| true);
         let name = column.name;
         match (self.rng.random_range(0..6), column.kind) {
@@ -240,7 +244,7 @@ impl Generator {
         }
     }
 
-    fn condition(&mut self, depth: u32) -> String {
+    pub(super) fn condition(&mut self, depth: u32) -> String {
         match self.rng.random_range(0..if depth == 0 { 1 } else { 7 }) {
             0 if self.columns[1..3].iter().all(Column::is_small) && self.rng.random_bool(0.1) => {
                 format!("qty {} price", self.operator())
@@ -358,10 +362,21 @@ impl Generator {
                 "qty * (1 - price)",
             ])
             .to_owned();
-        let present = theirs.replace("live", &format!("live AND {x} IS NOT NULL"));
+        // What a percentile is taken of. Of a wide attribute, it must rise or fall.
+        let ranked = match self
+            .rng
+            .random_range(0..if column.is_small() { 8 } else { 7 })
+        {
+            4 => format!("CAST({x} / -3 AS INTEGER)"),
+            5 => format!("ROUND({x} / 8.0)"),
+            6 => format!("NULLIF({x}, {landmark})"),
+            7 => format!("ABS({x} - ({landmark}))"),
+            _ => x.into(),
+        };
+        let present = theirs.replace("live", &format!("live AND {ranked} IS NOT NULL"));
         let (n, sorted) = (
             format!("COUNT(*){present}"),
-            format!("json_group_array({x} ORDER BY {x}){present}"),
+            format!("json_group_array({ranked} ORDER BY {ranked}){present}"),
         );
         let variance = format!("(AVG({x} * {x}){theirs} - AVG({x}){theirs} * AVG({x}){theirs})");
         let mean = |of: &str| format!("AVG({of} + 0 * qty * price){theirs}");
@@ -397,10 +412,10 @@ impl Generator {
             ],
             6 => [
                 format!("VAR_SAMP({x}){ours}"),
-                format!("{variance} * {n} / ({n} - 1)"),
+                format!("{variance} * COUNT({x}){theirs} / (COUNT({x}){theirs} - 1)"),
             ],
             7 => [
-                format!("MEDIAN({x}){ours}"),
+                format!("MEDIAN({ranked}){ours}"),
                 format!("(({sorted} ->> (MAX({n} - 1, 0) / 2)) + ({sorted} ->> ({n} / 2))) / 2.0"),
             ],
             _ => {
@@ -410,11 +425,11 @@ impl Generator {
                 );
                 [
                     format!(
-                        "PERCENTILE_DISC({}) WITHIN GROUP (ORDER BY {x}{down}){ours}",
+                        "PERCENTILE_DISC({}) WITHIN GROUP (ORDER BY {ranked}{down}){ours}",
                         f64::from(percent) / 100.0
                     ),
                     format!(
-                        "json_group_array({x} ORDER BY {x}{down}){present} ->> MAX(({n} * {percent} + 99) / 100 - 1, 0)"
+                        "json_group_array({ranked} ORDER BY {ranked}{down}){present} ->> MAX(({n} * {percent} + 99) / 100 - 1, 0)"
                     ),
                 ]
             }
@@ -455,7 +470,7 @@ impl Generator {
         format!("{} {}", self.operator(), self.rng.random_range(with))
     }
 
-    fn operator(&mut self) -> &'static str {
+    pub(super) fn operator(&mut self) -> &'static str {
         self.pick(&["=", "<>", "<", "<=", ">", ">="])
     }
 
@@ -469,7 +484,7 @@ impl Generator {
         self.pick(&columns)
     }
 
-    fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
+    pub(super) fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
         choices[self.rng.random_range(0..choices.len())].clone()
     }
 }

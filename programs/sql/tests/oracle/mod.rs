@@ -9,6 +9,7 @@
 pub(crate) mod census;
 mod column;
 mod generator;
+mod shapes;
 
 use std::fmt::Display;
 

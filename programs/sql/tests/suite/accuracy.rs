@@ -1,14 +1,14 @@
 //! How small the errors are, and how close their bounds. The seeds are fixed, and each limit is
 //! over five standard deviations from what a correct answer gives.
 
-use crypte_programs::Mode;
+use crypte_programs::{Mode, Plan, ProgramError};
 use crypte_sql::{Context, Edition, Options, Query, Table, compile_with};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
 use crate::curator::Curator;
 use crate::noise::Coverage;
-use crate::people::{income, people};
+use crate::people::{age, income, people};
 
 fn with(people: &Curator, sql: &str, change: impl Fn(&mut Options)) -> Query {
     let mut options = Options::default();
@@ -97,6 +97,10 @@ fn bounds_hold_under_gaussian_noise_and_for_products_and_subqueries() {
             false,
         ),
         (
+            "SELECT sex, AVG(age) - (SELECT AVG(age) FROM people), MEDIAN(ABS(age - 40)) FROM people GROUP BY sex",
+            false,
+        ),
+        (
             "SELECT AVG(s), MAX(n) FROM (SELECT SUM(age) s, COUNT(*) n FROM people GROUP BY sex)",
             false,
         ),
@@ -181,6 +185,76 @@ fn a_probe_gives_a_choice_its_bound_in_values_and_a_date_has_one_in_days() {
     assert!(mean(&bounds) < 0.8, "{bounds:?}");
     let dates = people.exactly(&people.compile("SELECT MEDIAN(joined) FROM people"));
     assert_eq!(dates.error95, [Some(0.into())]);
+}
+
+#[test]
+fn a_subquery_shares_the_measurements_and_so_the_noise_of_its_query() {
+    let people = people(50);
+    let query = people.compile(
+        "WITH g AS (SELECT sex, SUM(age) s FROM people GROUP BY sex) SELECT sex FROM g WHERE s = (SELECT MAX(s) FROM g)",
+    );
+    // The sums, and the counts that tell groups from empty.
+    assert_eq!(query.program().unwrap().pipelines().len(), 2);
+    for table in answers(&people, &query, &people.context("4", Mode::Verified), 20) {
+        assert_eq!(table.rows.len(), 1);
+    }
+}
+
+#[test]
+fn a_choice_by_rank_is_made_among_an_expression_s_own_values() {
+    let people = people(900);
+    let mut distances = Vec::from_iter((0..900).map(|i| age(i).abs_diff(40)));
+    distances.sort_unstable();
+    let query = people.compile("SELECT QUANTILE_DISC(ABS(age - 40), 0.5) FROM people");
+    let (context, rng) = (
+        people.context("5", Mode::Verified),
+        &mut StdRng::seed_from_u64(1),
+    );
+    assert!(query.better_by_rank(context.epsilon, 900).is_some());
+    let chosen = people.ask(&query, &context, rng).rows[0][0]
+        .as_u64()
+        .unwrap();
+    assert!(
+        (distances[440]..=distances[460]).contains(&chosen),
+        "{chosen}"
+    );
+}
+
+#[test]
+fn an_outdated_probe_bounds_nothing() {
+    let (people, rng) = (people(900), &mut StdRng::seed_from_u64(1));
+    let (query, context) = (
+        people.compile("SELECT MEDIAN(age) FROM people"),
+        people.context("1", Mode::Verified),
+    );
+    let probe = people.evaluate(query.probe(context.epsilon).unwrap().program());
+    let query = query
+        .narrowed(&probe.release(&context, rng), &context)
+        .unwrap();
+    let query = query.by_rank().unwrap();
+    let released = people.evaluate(query.program()).release(&context, rng);
+    let error = |query: Query| {
+        let table = query.table(&released, &context).unwrap();
+        table.error95[0].as_ref().unwrap().as_f64().unwrap()
+    };
+    // Ages run from 1 to 100.
+    assert!(error(query.clone()) < 10.0 && error(query.with_outdated_probes()) >= 49.5);
+}
+
+/// One row adds up to 500,000² to a sum, and 2⁶⁰ holds that 4,611,686 times.
+#[test]
+fn a_variance_by_group_is_refused_before_it_could_wrap() {
+    let people = people(0);
+    let query = people.compile("SELECT sex, VAR_POP(income) FROM people GROUP BY sex");
+    let plan = Plan::new(
+        &people.schema,
+        query.program().unwrap(),
+        &Default::default(),
+    )
+    .unwrap();
+    let check = |rows| plan.check_range(rows, "1".parse().unwrap(), Mode::Verified);
+    assert_eq!(check(4_611_686), Ok(()));
+    assert_eq!(check(4_611_687), Err(ProgramError::SumCouldWrap));
 }
 
 #[test]

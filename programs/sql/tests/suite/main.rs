@@ -1,6 +1,7 @@
 //! Queries run on the plaintext back end, with real noise.
 
 mod accuracy;
+mod approximation;
 mod census;
 mod curator;
 mod features;

@@ -1,11 +1,11 @@
 //! Spellings, conversions and aggregates that the generated queries leave out.
 
-use crypte_programs::Mode;
+use crypte_programs::{Mode, Plan, plaintext};
 use crypte_sql::{Edition, Options, compile_with};
 use rusqlite::Connection;
 use serde_json::json;
 
-use crate::curator::Curator;
+use crate::curator::{Curator, HUGE};
 use crate::oracle::{ask, assert_agree};
 
 const SCHEMA: &str = r#"
@@ -78,6 +78,10 @@ SELECT paid, 100.0 * COUNT(*) / (SELECT COUNT(*) FROM orders) FROM orders WHERE 
 SELECT paid, 100.0 * COUNT(price) / NULLIF(COUNT(*), 0), COUNT(price) / COUNT(*) FROM orders GROUP BY paid
 SELECT paid, AVG(CASE WHEN items > 3 AND rebate > 0.03 THEN 5 ELSE 2 END) FROM orders GROUP BY paid
 SELECT DISTINCT items FROM orders ORDER BY 1
+SELECT ATAN2(paid, -1), ATAN2(-paid, 0), ATAN2(-paid, -1), ATAN2(paid, 1) FROM orders GROUP BY paid => SELECT pi - paid * pi / 4, -paid * pi / 2, pi - paid * pi * 7 / 4, paid * pi / 4 FROM (SELECT DISTINCT paid, 3.141592653589793 AS pi FROM orders) ORDER BY paid
+SELECT paid, items, COUNT(*) AS n FROM orders GROUP BY 1, 2 QUALIFY ROW_NUMBER() OVER (PARTITION BY paid ORDER BY n DESC, items) = 1 => SELECT paid, items, n FROM (SELECT paid, items, COUNT(*) n, ROW_NUMBER() OVER (PARTITION BY paid ORDER BY COUNT(*) DESC, items) r FROM orders GROUP BY 1, 2) WHERE r = 1
+SELECT -paid, paid AS all FROM orders GROUP BY paid ORDER BY all => SELECT DISTINCT -paid, paid FROM orders ORDER BY 2
+SELECT QUANTILE_DISC(DATE_TRUNC('month', sent), 1), QUANTILE_DISC(DAY(sent), 1), QUANTILE_DISC(CASE WHEN paid THEN items END, 0) FROM orders => SELECT MAX(date(sent, 'start of month')), MAX(strftime('%d', sent) + 0), MIN(CASE WHEN paid THEN items END) FROM orders
 SELECT DISTINCT COUNT(*) FROM orders WHERE items < 3 GROUP BY items ORDER BY 1
 SELECT paid, SUM(DISTINCT items), AVG(DISTINCT items / 2) FROM orders GROUP BY paid
 SELECT MODE(shop) FROM orders => SELECT shop FROM orders GROUP BY shop ORDER BY COUNT(*) DESC LIMIT 1
@@ -110,13 +114,24 @@ fn each_spelling_means_what_sqlite_says() {
 }
 
 #[test]
-fn a_curve_with_no_exact_unit_is_rounded_to_nine_digits() {
+fn a_curve_with_no_exact_unit_is_rounded_to_nine_digits_within_its_error() {
     let (orders, _) = orders();
     let wanted: f64 = (0..60).map(|i| f64::from(1 + i * i % 11).ln()).sum();
-    let got = orders.rows("SELECT SUM(LN(items)) FROM orders")[0][0]
-        .as_f64()
+    // The exact sum of the rounded terms, so that no noise hides the rounding.
+    let query = orders.compile("SELECT SUM(LN(items)) FROM orders");
+    let plan = Plan::new(
+        &orders.schema,
+        query.program().unwrap(),
+        &Default::default(),
+    )
+    .unwrap();
+    let cells = plaintext::evaluate(&orders.schema, &plan, &orders.records);
+    let answer = query
+        .table(&cells, &orders.context(HUGE, Mode::Verified))
         .unwrap();
-    assert!((got / wanted - 1.0).abs() < 1e-8, "{got} for {wanted}");
+    let miss = (answer.rows[0][0].as_f64().unwrap() - wanted).abs();
+    let error = answer.error95[0].as_ref().unwrap().as_f64().unwrap();
+    assert!(miss <= error && error < 1e-8 * wanted, "{miss} and {error}");
 }
 
 /// In steps of 0.05, or of 0.001 for a product with a rebate.
