@@ -93,6 +93,10 @@ fn bad_input_exits_2_and_too_little_budget_3_and_neither_is_charged() {
             "above 0",
         ),
         (
+            "as-node dataset create --schema schema.toml --budget 0 --delta 1e-6",
+            "above 0",
+        ),
+        (
             "as-node dataset create --schema schema.toml --budget 2",
             "people",
         ),

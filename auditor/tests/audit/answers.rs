@@ -104,6 +104,9 @@ fn a_signed_answer_that_is_off_the_books_fails() {
         check(&csp, &second_draw),
         Err(AnswerFault::Fork(4))
     ));
+    let (_, mut probed) = answered(before.clone(), [38, 60]);
+    probed["probes"] = json!([second_draw["release"]]);
+    assert!(matches!(check(&csp, &probed), Err(AnswerFault::Fork(4))));
     let outcome = check(&before, &second_draw);
     assert!(matches!(
         outcome,

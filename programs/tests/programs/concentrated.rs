@@ -76,6 +76,26 @@ fn a_hundred_shares_fit_exactly_and_a_pure_release_costs_half_its_square() {
 }
 
 #[test]
+fn nothing_is_had_from_no_rho_and_no_share_passes_the_whole() {
+    assert_eq!(budget("0.000000001", "1e-18").cost(Epsilon::MIN), None);
+    assert_eq!(
+        budget("1", "1e-6").share("1.000000001".parse().unwrap()),
+        None
+    );
+}
+
+/// A Gaussian draw is several Laplace draws, and a sampler that reads the fraction is for those.
+#[test]
+fn gaussian_noise_is_given_more_time_and_is_never_taken_for_laplace() {
+    let counts = program(&json!([{"group_by_count": ["age", "race"]}, "laplace"])).unwrap();
+    let [laplace, gaussian] = [counts.clone(), counts.gaussian()]
+        .map(|program| Plan::new(&census(), &program, &Shortcuts::default()).unwrap());
+    let one = "1".parse().unwrap();
+    assert!(gaussian.period(one) > 7 * laplace.period(one));
+    assert_eq!(gaussian.scales(one)[0].fraction(), None);
+}
+
+#[test]
 fn a_delta_is_small_and_exact() {
     for text in ["0", "-1e-6", "0.0011", "1e-19", "1e400", "x", ""] {
         assert!(text.parse::<Delta>().is_err(), "{text}");

@@ -1,6 +1,6 @@
 //! The operators of format 2: their version, their refusals, and a choice by rank.
 
-use crypte_programs::{ProgramError, Scale};
+use crypte_programs::{Limit, ProgramError, Scale};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use serde_json::{Value, json};
@@ -75,6 +75,23 @@ fn ill_formed_curves_moments_and_fractions_are_refused() {
             )])),
             ProgramError::SumCouldWrap,
         ),
+        (
+            product(
+                json!([{"attribute": "id", "runs": [[1u64 << 40, 0, i64::MIN]], "squared": true}]),
+            ),
+            ProgramError::SumCouldWrap,
+        ),
+        // Two small values, on either side of a bit that weighs 2⁵³.
+        (
+            product(json!(vec![
+                curve(
+                    "id",
+                    json!([[(1u64 << 39) - 1, 0, 0], [2, 0, 1 << 14]])
+                );
+                3
+            ])),
+            ProgramError::SumCouldWrap,
+        ),
         (product(json!(vec![&huge; 4])), ProgramError::SumCouldWrap),
         (moments(&huge, 2), ProgramError::SumCouldWrap),
         (
@@ -91,10 +108,47 @@ fn ill_formed_curves_moments_and_fractions_are_refused() {
         (moments(&line, 0), ProgramError::Moments),
         (moments(&line, 3), ProgramError::Moments),
         (rank([3, 2]), ProgramError::Percentile),
+        (
+            json!([{"rank_scores": {"key": {"cases": [{"attribute": "age", "in": [1]}]}, "fraction": [1, 2]}}, {"noisy_max": 1}]),
+            ProgramError::Percentile,
+        ),
         (rank([0, 0]), ProgramError::Percentile),
         (rank([1, 1_000_001]), ProgramError::Percentile),
     ] {
         assert_eq!(refusal(operators.clone()), error, "{operators:.200}");
+    }
+}
+
+#[test]
+fn every_term_and_score_counts_as_a_cell() {
+    let (line, by) = (
+        json!({"attribute": "income", "runs": [[9, 0, 1]]}),
+        ["age", "native_country", "race", "sex"],
+    );
+    for operators in [
+        json!([{"moments": {"of": line, "degree": 2, "by": by}}, "laplace"]),
+        json!([{"rank_scores": {"key": "height", "fraction": [1, 2], "by": by}}, {"noisy_max": 1}]),
+    ] {
+        assert_eq!(refusal(operators), ProgramError::TooLarge(Limit::Cells));
+    }
+}
+
+#[test]
+fn their_keys_are_checked_as_a_count_s_are() {
+    let deep = (0..60).fold(
+        json!({"attribute": "age", "in": [1]}),
+        |inner, _| json!({"not": inner}),
+    );
+    let (line, by) = (
+        json!({"attribute": "age", "runs": [[9, 0, 1]]}),
+        json!([{"cases": [deep]}]),
+    );
+    for operators in [
+        json!([{"sum_of_products": {"factors": [line], "by": by}}, "laplace"]),
+        json!([{"moments": {"of": line, "degree": 1, "by": by}}, "laplace"]),
+        json!([{"rank_scores": {"key": "age", "fraction": [1, 2], "by": by}}, {"noisy_max": 1}]),
+    ] {
+        assert_eq!(refusal(operators), ProgramError::TooLarge(Limit::Nesting));
     }
 }
 

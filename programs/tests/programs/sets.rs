@@ -1,8 +1,8 @@
 //! Sets: their schema, and by brute force the counts of their options and the sensitivity of those.
 
 use crypte_programs::{
-    AttributeError, Key, Plan, Program, ProgramError, Record, Rows, Schema, SchemaError, Shortcuts,
-    Sum, plaintext,
+    AttributeError, Curve, Key, Plan, Program, ProgramError, Record, Rows, Schema, SchemaError,
+    Shortcuts, Sum, plaintext,
 };
 use serde_json::{Value, json};
 
@@ -97,6 +97,7 @@ fn counts_of_options_are_right_and_their_sensitivity_is_tight() {
 #[test]
 fn nothing_but_a_plain_count_is_grouped_by_a_set() {
     let (schema, tags) = (of_size(3, 2), || Key::attribute("tags"));
+    let line = || Curve::new("g", vec![(3, 0, 1)]);
     for pipeline in [
         Rows::all().group_by_count([tags(), tags()]).laplace(),
         Rows::all().group_by_count([tags()]).noisy_max(1),
@@ -106,6 +107,11 @@ fn nothing_but_a_plain_count_is_grouped_by_a_set() {
             .count_distinct()
             .laplace(),
         Rows::all().range_tree(tags(), 2).laplace(),
+        Rows::all()
+            .sum_of_products(vec![line()], vec![tags()])
+            .laplace(),
+        Rows::all().moments(line(), 1, vec![tags()]).laplace(),
+        Rows::all().percentile(Key::attribute("g"), (1, 2), vec![tags()]),
     ] {
         let plan = Plan::new(
             &schema,

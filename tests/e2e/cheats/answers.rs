@@ -207,7 +207,14 @@ fn a_percentile_s_rounds_cannot_be_dropped_swapped_or_underpaid() {
     };
     // With no noise its probe has the same numbers, so only the name tells it apart.
     let older = ask("as/operator.toml", "older").json();
-    for probes in [json!([]), older["probes"].clone()] {
+    // This one has the name and the numbers, but is of another program.
+    site.run("as-node analyst add other --out other.toml", &[])
+        .ok();
+    let line =
+        "as-node --config other.toml query --format json --epsilon 1000000 --request-id mine";
+    let filtered = "SELECT MEDIAN(wage) FROM wages WHERE team = 0 OR wage < 9000";
+    let other = site.run(line, &[filtered]).json();
+    for probes in [json!([]), older["probes"].clone(), other["probes"].clone()] {
         middleman.edits("/v1/query", move |answer| answer["probes"] = probes.clone());
         ask("middleman.toml", "mine").fails(4, NOT_THE_ANSWER);
     }

@@ -124,6 +124,14 @@ fn nothing_is_released_below_the_row_minimum() {
 }
 
 #[test]
+fn an_owner_sends_nothing_to_a_delta_above_its_own_limit() {
+    let site = Site::start();
+    site.load(SCHEMA, "", "--budget 1 --delta 1e-6");
+    submit(&site, "mine", &["--max-budget", "2 at delta 1e-7"]).fails(2, "you accept at most");
+    submit(&site, "mine", &["--max-budget", "1 at delta 1e-6"]).ok();
+}
+
+#[test]
 fn an_owner_sends_nothing_to_a_budget_above_its_own_limit() {
     let site = Site::start();
     site.load(SCHEMA, "", "--budget 10.000000001");
