@@ -141,7 +141,12 @@ impl Analyst {
         let is_as_asked = match (answer.basis(), price) {
             (Basis::Public { .. }, _) | (Basis::RangeTree { .. }, Price::FromReleases) => true,
             (Basis::Release { .. }, Price::FromReleases) => false,
-            (Basis::Release { probes, release }, _) => {
+            (
+                Basis::Release {
+                    probes, release, ..
+                },
+                _,
+            ) => {
                 let statement = statement_of(&terms, &release)?;
                 let probes: Vec<_> = probes
                     .iter()

@@ -31,13 +31,14 @@ export async function answerView(answer, heading) {
         { className: "notice" },
         `This was read through the DP index on ${answer.index.attribute}, which may miss rows. The errors shown leave that out.`,
       ),
+    ...(answer.warnings ?? []).map((warning) => element("p", { className: "notice" }, `Warning: ${warning}.`)),
     element("div", { className: "result" }, chart(answer), await table(answer)),
   ];
 }
 
 /** @param {Answer} answer */
-function summary({ epsilon, rows, rows_covered: covered, ledger_index: entry }) {
-  const charge = epsilon === "0" ? "No charge" : `Charged ε = ${epsilon}`;
+function summary({ epsilon, rho, rows, rows_covered: covered, ledger_index: entry }) {
+  const charge = epsilon === "0" ? "No charge" : `Charged ${format.charge(epsilon, rho)}`;
   return `${charge} · ${format.count(rows.length, "row")} from ${format.count(covered, "record")}${entry === null ? "" : ` · ledger entry ${entry}`}`;
 }
 
@@ -71,11 +72,13 @@ function tableRow(answer, cells, row) {
   const made = cells.map((cell, column) => {
     if (answer.labels[column]) return element("td", { className: cell === null ? "muted" : "" }, format.label(cell));
     const margin = format.margin(format.halfWidth(answer, row, column));
+    const rank = answer.rank95?.[row]?.[column];
     return element(
       "td",
       { className: "measure" },
       format.measure(cell),
       margin !== "" && element("small", {}, ` ${margin}`),
+      rank ? element("small", {}, ` (${format.rank(rank)})`) : false,
     );
   });
   return element("tr", {}, ...made);

@@ -80,12 +80,18 @@ function draw() {
     ["Mode", dataset.mode],
     ["Cipher", dataset.cipher],
   ];
+  if (dataset.delta !== undefined) terms.push(["Whole guarantee", `ε = ${budget} at δ = ${dataset.delta}`]);
   if (dataset.indexes.length > 0)
     terms.push(["Indexed by", dataset.indexes.map(({ attribute }) => attribute).join(", ")]);
   if (dataset.min_rows > 0) terms.push(["Fewest rows a release", format.number(dataset.min_rows)]);
   fill(
     panel,
-    element("p", { className: "budget" }, element("strong", {}, `ε = ${left}`), ` left of ${budget}`),
+    element(
+      "p",
+      { className: "budget" },
+      element("strong", {}, dataset.delta === undefined ? `ε = ${left}` : left),
+      ` left of ${budget}`,
+    ),
     gauge,
     ...notices(dataset).map((notice) => element("p", { className: "notice" }, notice)),
     facts("pairs", terms),

@@ -1,6 +1,6 @@
 // Numbers and times as text.
 
-/** @import { Answer, Cell, HalfWidth } from "./messages.js" */
+/** @import { Answer, Cell, HalfWidth, RankError } from "./messages.js" */
 
 const PLAIN = new Intl.NumberFormat("en", { maximumSignificantDigits: 21 });
 const ROUNDED = new Intl.NumberFormat("en", {
@@ -44,6 +44,19 @@ export const measure = (cell) =>
 
 /** @param {HalfWidth} halfWidth */
 export const margin = (halfWidth) => (halfWidth === null ? "" : `± ${number(halfWidth)}`);
+
+/** @param {RankError} error */
+export function rank({ rows, between, within }) {
+  const place = between ? `between percentiles ${between[0]} and ${between[1]}` : `± ${count(rows, "row")} in rank`;
+  return within > 0 ? `${place}, give or take ${number(within)}` : place;
+}
+
+/**
+ * A dataset that has a δ is charged in ρ.
+ * @param {string} epsilon
+ * @param {string | undefined} rho
+ */
+export const charge = (epsilon, rho) => (rho === undefined ? `ε = ${epsilon}` : `ρ = ${rho}`);
 
 /**
  * The 95% half-width of one value of an answer.

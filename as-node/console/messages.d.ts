@@ -24,6 +24,7 @@ export interface Dataset {
   cipher: string;
   rows: number;
   budget: string;
+  delta?: string;
   budget_left: string;
   share_left?: string;
   rows_lost: number;
@@ -54,8 +55,9 @@ export interface Explanation {
   dataset: string;
   mode: Dataset["mode"];
   measurements: Measurement[];
-  columns: { name: string; label: boolean; error95: HalfWidth }[];
+  columns: { name: string; label: boolean; error95: HalfWidth; estimate95?: number; rank95?: number }[];
   epsilon: string;
+  rho?: string;
   rows_covered: number;
   rows_scanned: number;
   bytes_streamed: number;
@@ -66,13 +68,22 @@ export interface Explanation {
   warnings: string[];
 }
 
+export interface RankError {
+  rows: number;
+  between: [number, number] | null;
+  within: number;
+}
+
 export interface Answer {
   columns: string[];
   rows: Cell[][];
   labels: boolean[];
   error95: HalfWidth[];
   row_error95?: HalfWidth[][];
+  rank95?: (RankError | null)[][];
+  warnings?: string[];
   epsilon: string;
+  rho?: string;
   budget_left: string;
   rows_covered: number;
   ledger_index: number | null;

@@ -13,7 +13,7 @@ export function planView(plan, isOpen) {
   const errors = plan.columns.filter(({ label }) => !label);
   return [
     facts("tiles", [
-      ["Charge", plan.epsilon === "0" ? "Free" : `ε = ${plan.epsilon}`],
+      ["Charge", plan.epsilon === "0" ? "Free" : format.charge(plan.epsilon, plan.rho)],
       [
         "Expected 95% error",
         ...(errors.length > 0
@@ -51,7 +51,9 @@ export function planView(plan, isOpen) {
  * @param {Explanation["columns"][number]} column
  * @param {boolean} isNamed
  */
-function error({ name, error95 }, isNamed) {
+function error({ name, error95, estimate95, rank95 }, isNamed) {
+  if (rank95 !== undefined) return element("div", {}, aside(`${name}: about ± ${format.count(rank95, "row")} in rank`));
+  if (estimate95 !== undefined) return element("div", {}, aside(`${name}: about ${format.margin(estimate95)}`));
   if (error95 === null) return element("div", {}, aside(`${name}: depends on the answer`));
   return element("div", {}, format.margin(error95), isNamed && aside(name));
 }
@@ -66,8 +68,9 @@ function aside(text) {
  * @param {Explanation} plan
  */
 function describe({ operators, share, sensitivity, scale }, { mode }) {
-  const [numerator, denominator] = scale.split("/").map(Number);
-  const noise = `${mode === "semi-honest" ? "two Laplace draws" : "one Laplace draw"} of scale ${format.measure(Number(numerator) / Number(denominator))}`;
+  const law = scale.startsWith("gaussian ") ? "Gaussian" : "Laplace";
+  const [numerator, denominator] = scale.replace("gaussian ", "").split("/").map(Number);
+  const noise = `${mode === "semi-honest" ? `two ${law} draws` : `one ${law} draw`} of scale ${format.measure(Number(numerator) / Number(denominator))}`;
   const part = share === "1/1" ? "All" : share;
   return element(
     "li",

@@ -6,7 +6,7 @@ use crypte_ledger::{
     CspKeys, LATER_VERSION, MerkleLog, Release, ReleaseError, SignedRelease, VERSION, leaf_hash,
     version_of,
 };
-use crypte_queries::{Answer, DeriveError, Request, RequestError};
+use crypte_queries::{Answer, DeriveError, Request, RequestError, since_last_probe};
 use crypte_sql::SqlError;
 use serde_json::{Value, json};
 
@@ -64,6 +64,10 @@ pub(crate) fn check(
         for probe in &saved.probes {
             find(probe, keys, log)?;
             probe.check_countersignature(replay.as_key(statement.dataset))?;
+        }
+        let between = since_last_probe(manifest, &saved.probes, signed);
+        if !saved.probes_outdated && replay.shrank(statement.dataset, between) {
+            return Err(AnswerFault::Field("probes_outdated"));
         }
         let request =
             saved.question(|| Request::program(manifest.schema.name(), statement.program.clone()));

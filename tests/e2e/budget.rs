@@ -82,6 +82,79 @@ fn a_percentile_takes_rounds_within_one_charge_in_either_mode() {
             .ok();
         audit(&site, &exact).ok();
         audit(&site, &ranked).ok();
+        for (field, value) in [
+            ("rank95", Value::Null),
+            ("warnings", json!(["none"])),
+            ("rho", json!("1")),
+        ] {
+            let mut altered = ranked.clone();
+            altered[field] = value;
+            crate::withdrawal::unproven(audit(&site, &altered), &format!("`{field}`"));
+        }
+    }
+}
+
+#[test]
+fn a_withdrawal_between_rounds_outdates_the_probe() {
+    let mut site = Site::start();
+    site.load(WAGES, &wages(), "--mode semi-honest");
+    let leaving = site.submit("wages", "team,days,wage\n0,0,0\n");
+    let ask = |site: &Site, id: &str| {
+        let line = format!("as-node query --format json --epsilon 8 --request-id {id}");
+        site.run(&line, &["SELECT MEDIAN(days) FROM wages"])
+    };
+    assert!(ask(&site, "whole").json()["probes_outdated"].is_null());
+
+    // The probe reads stored totals, and only the choice needs a circuit.
+    let mut strict = site.csp.command();
+    strict.args(["--max-stream-bytes", "1000"]);
+    site.csp.kill();
+    site.csp.try_start(strict).unwrap();
+    assert_ne!(ask(&site, "cut").status, Some(0));
+    site.csp.restart();
+    crate::withdrawal::owner(&site, "withdraw", &leaving).ok();
+    site.submit("wages", "team,days,wage\n0,20,0\n");
+
+    // As many rows as before, and a bound that reaches the far end of 0 to 20.
+    let mut answer = ask(&site, "cut").json();
+    assert_eq!(answer["rows_covered"], 121);
+    assert_eq!(answer["probes_outdated"], true);
+    assert!(answer["error95"][0].as_f64().unwrap() >= 10.0, "{answer}");
+    audit(&site, &answer).ok();
+    answer["probes_outdated"] = json!(false);
+    crate::withdrawal::unproven(audit(&site, &answer), "`probes_outdated`");
+}
+
+/// With no noise the choice would be 9 or 10. Twelve near-uniform choices of 21 values all fall
+/// from 8 to 11 twice in 10⁹.
+#[test]
+fn a_choice_by_rank_on_shares_has_noise() {
+    let site = Site::start();
+    site.load(WAGES, &wages(), "--mode semi-honest");
+    let sql = "SELECT team, PERCENTILE_DISC(days, 0.5) FROM wages GROUP BY team";
+    let strays = |_| {
+        let answer = site.query(sql, "0.0001").json();
+        (0..2).any(|team| !(8..=11).contains(&answer["rows"][team][1].as_i64().unwrap()))
+    };
+    assert!((0..6).any(strays));
+}
+
+#[test]
+fn explain_counts_the_bytes_of_a_probe_too() {
+    let site = Site::start();
+    site.load(WAGES, &wages(), "");
+    site.write("wages.toml", WAGES);
+    for source in ["", "--schema wages.toml --rows 120"] {
+        let explained = |epsilon: &str| {
+            let line = format!("as-node explain --format json {source} --epsilon {epsilon}");
+            let sql = "SELECT MEDIAN(wage), QUANTILE(wage, 0.1), QUANTILE(wage, 0.2), QUANTILE(wage, 0.3), QUANTILE(wage, 0.4) FROM wages";
+            site.run(&line, &[sql]).json()["bytes_streamed"]
+                .as_f64()
+                .unwrap()
+        };
+        // Five percentiles share a histogram. At the larger ε a probe scans the same buckets first.
+        let ratio = explained("1000") / explained("1");
+        assert!((1.9..2.1).contains(&ratio), "{ratio}");
     }
 }
 

@@ -89,7 +89,7 @@ pub fn explain_planned(
     let epsilon: Epsilon = price.map_err(Failure::bad_input)?;
     let left = stated.map_or(epsilon.into(), Budget::amount);
     let mut explanation = Explanation::free(schema, mode, rows, left);
-    let (last, _) = explanation.forecast(&query, budget, epsilon);
+    let ((last, _), probe) = explanation.forecast(&query, budget, epsilon);
     match last.program() {
         None => {
             (
@@ -105,7 +105,12 @@ pub fn explain_planned(
             let plan = plan
                 .and_then(|plan| plan.check_range(rows, epsilon, mode).map(|()| plan))
                 .map_err(Failure::bad_input)?;
-            explanation.bytes_streamed = rows.saturating_mul(plan.scan().bytes_per_row());
+            let mut a_row = plan.scan().bytes_per_row();
+            if let Some(program) = probe.as_ref().and_then(|(probe, _)| probe.program()) {
+                let plan = Plan::new(schema, program, &Shortcuts::default());
+                a_row += plan.map_err(Failure::bad_input)?.scan().bytes_per_row();
+            }
+            explanation.bytes_streamed = rows.saturating_mul(a_row);
             explanation.rows_scanned = if explanation.bytes_streamed > 0 {
                 rows
             } else {

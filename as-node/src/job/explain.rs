@@ -55,7 +55,7 @@ impl Node {
         }
 
         let epsilon = asked.epsilon(rows)?;
-        let (last, left) = explanation.forecast(&asked.query, manifest.budget, epsilon);
+        let ((last, left), probe) = explanation.forecast(&asked.query, manifest.budget, epsilon);
         let program = last.program().ok_or(NodeError::NothingToProve)?;
         manifest.budget.check_noise(program)?;
         let plan = self.plan(&asked, program)?;
@@ -73,6 +73,18 @@ impl Node {
         optimisations.extend(index.as_ref().map(IndexUse::to_string));
         self.cipher(dataset)
             .explain(&asked, &plan, &mut explanation)?;
+        if let Some((probe, epsilon)) = &probe
+            && let Some(program) = probe.program()
+        {
+            let (plan, mut round) = (self.plan(&asked, program)?, explanation.clone());
+            round.bytes_streamed = self.check_limits(dataset, &plan, rows, *epsilon)?;
+            // A prepared key serves only the last job, but Paillier's replies replace every scan.
+            if dataset.terms.paillier_key().is_some() {
+                self.cipher(dataset).explain(&asked, &plan, &mut round)?;
+            }
+            explanation.bytes_streamed =
+                (explanation.bytes_streamed).saturating_add(round.bytes_streamed);
+        }
         let (optimisations, warnings) = (&mut explanation.optimisations, &mut explanation.warnings);
         if let Ok(answer) = from_tree {
             optimisations.push(format!(

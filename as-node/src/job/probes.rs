@@ -1,10 +1,10 @@
 //! The rounds that narrow where a query's percentiles lie. Each is a request of its own, with an id
 //! made from the query's, so a retry finds those that are paid for and pays for none twice.
 
-use crypte_ledger::{Hash, SignedRelease};
+use crypte_ledger::{Entry, Event, Hash, SignedRelease};
 use crypte_messages::TrustError;
 use crypte_programs::{Budget, Epsilon};
-use crypte_queries::{Request, left_after};
+use crypte_queries::{Request, left_after, since_last_probe};
 use crypte_sql::{Context, Query};
 use crypte_transport::Error;
 
@@ -104,6 +104,29 @@ impl Node {
             releases.push(answer.release.ok_or_else(other_answer)?);
         }
         Ok(releases)
+    }
+
+    /// Whether rows left the dataset between the last probe and `release`, or may have.
+    pub(super) fn are_outdated(
+        &self,
+        asked: &Asked<'_>,
+        probes: &[SignedRelease],
+        release: &SignedRelease,
+    ) -> bool {
+        let between = since_last_probe(&asked.dataset.manifest, probes, release);
+        let read = || {
+            let mut have_left = false;
+            let note = |Entry { index, event, .. }| {
+                have_left |= between.contains(&index)
+                    && matches!(event, Event::RowsWithdrawn { dataset, .. } | Event::SegmentRebuilt { dataset, .. }
+                        if dataset == asked.dataset.id);
+                Ok::<_, NodeError>(())
+            };
+            self.link.client()?.read_ledger(between.start, note)?;
+            Ok::<_, NodeError>(have_left)
+        };
+        // One of the entries is the probe's own.
+        between.end - between.start > 1 && read().unwrap_or(true)
     }
 
     /// A probe that another query left under this id must not be taken for this one's.

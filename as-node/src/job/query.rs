@@ -131,8 +131,10 @@ impl Node {
                 }
             },
         };
+        let probes = self.probes(asked)?;
         let mut answer = asked.answer(Basis::Release {
-            probes: self.probes(asked)?,
+            probes_outdated: self.are_outdated(asked, &probes, &release),
+            probes,
             release,
         })?;
         answer.seconds = seconds;

@@ -29,6 +29,8 @@ pub(super) struct Account {
     largest: Option<Epsilon>,
     pub(super) withdrawn: u64,
     pub(super) removed: u64,
+    /// The entries that took rows out.
+    pub(super) shrunk_at: Vec<u64>,
     pub(super) closed: bool,
     pub(super) destroyed: bool,
 }
@@ -53,6 +55,7 @@ impl Account {
             largest: None,
             withdrawn: 0,
             removed: 0,
+            shrunk_at: Vec::new(),
             closed: false,
             destroyed: false,
             manifest,

@@ -79,6 +79,12 @@ impl<'a> Replay<'a> {
         self.accounts.get(&dataset).map(Account::manifest)
     }
 
+    /// Whether one of these entries took rows out of the dataset.
+    pub(crate) fn shrank(&self, dataset: DatasetId, entries: std::ops::Range<u64>) -> bool {
+        (self.accounts.get(&dataset))
+            .is_some_and(|account| account.shrunk_at.iter().any(|at| entries.contains(at)))
+    }
+
     pub(crate) fn builds(&self) -> Vec<Build> {
         self.starts
             .iter()
@@ -139,6 +145,7 @@ impl<'a> Replay<'a> {
                     Initiator::Owners => &mut account.withdrawn,
                     Initiator::Operators => &mut account.removed,
                 } += withdrawn.len() as u64;
+                account.shrunk_at.push(index);
                 account
                     .segments
                     .withdraw(index, replaces, (root, rows), &withdrawn)
@@ -159,6 +166,7 @@ impl<'a> Replay<'a> {
                 account
                     .as_key
                     .ok_or(Fault::WrongMode(account.manifest().mode))?;
+                account.shrunk_at.push(index);
                 account.segments.rebuild(index, segment, rows, replaces)
             }
             Event::PrecomputationDeclared { dataset, table } => {

@@ -2,6 +2,7 @@
 //! analyst's client makes it again to compare.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use crypte_ledger::{DatasetId, LATER_VERSION, Manifest, Release, SignedRelease};
 use crypte_messages::TrustError;
@@ -57,6 +58,10 @@ pub struct Answer {
     /// The earlier releases that narrowed where its percentiles lie. `epsilon` includes them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub probes: Vec<SignedRelease>,
+    /// Whether rows left the dataset after the last probe, so that no error relies on it. This is
+    /// the AS's word, which `auditor verify --answer` checks against the ledger.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub probes_outdated: bool,
 }
 
 /// Where a job's time went.
@@ -77,6 +82,7 @@ pub enum Basis {
     /// The release of this very query, after those of its probes.
     Release {
         probes: Vec<SignedRelease>,
+        probes_outdated: bool,
         release: SignedRelease,
     },
     /// An earlier release of a range tree over this attribute.
@@ -134,6 +140,7 @@ impl Answer {
             rho: None,
             hide_empty: request.hide_empty,
             probes: Vec::new(),
+            probes_outdated: false,
             budget_left,
             share_left: None,
             rows_covered,
@@ -163,6 +170,7 @@ impl Answer {
             ),
             Basis::Release {
                 probes,
+                probes_outdated,
                 release: signed,
             } => {
                 demand(probes.len() <= Query::MOST_PROBES)?;
@@ -184,13 +192,16 @@ impl Answer {
                 }
                 let (release, context) = open(&signed)?;
                 let program = &release.charge.statement.program;
-                let query = query.running(program).ok_or(TrustError::OtherAnswer)?;
+                let mut query = query.running(program).ok_or(TrustError::OtherAnswer)?;
+                if probes_outdated {
+                    query = Cow::Owned(query.into_owned().with_outdated_probes());
+                }
                 let table = query.table(&release.values, &context)?;
                 spent.push(context.epsilon);
                 let mut answer = answer(table, context.rows, release.charge.budget_left);
                 (answer.epsilon, answer.rho) =
                     total(&spent, program.is_gaussian(), manifest.budget);
-                answer.probes = probes;
+                (answer.probes, answer.probes_outdated) = (probes, probes_outdated);
                 released(signed, release, answer)
             }
             Basis::RangeTree {
@@ -238,6 +249,7 @@ impl Answer {
             },
             (Some(release), None) => Basis::Release {
                 probes: self.probes.clone(),
+                probes_outdated: self.probes_outdated,
                 release,
             },
             (Some(release), Some(attribute)) => Basis::RangeTree {
@@ -247,6 +259,29 @@ impl Answer {
             },
         }
     }
+}
+
+/// The ledger entries that were written between fixing the rows of the last probe and of `release`.
+#[doc(hidden)]
+pub fn since_last_probe(
+    manifest: &Manifest,
+    probes: &[SignedRelease],
+    release: &SignedRelease,
+) -> Range<u64> {
+    let size = |signed: &SignedRelease| {
+        Some(
+            signed
+                .open(&manifest.keys)
+                .ok()?
+                .charge
+                .statement
+                .ledger_size,
+        )
+    };
+    let sizes = probes
+        .last()
+        .and_then(|probe| size(probe).zip(size(release)));
+    sizes.map_or(0..0, |(probe, last)| probe.min(last)..probe.max(last))
 }
 
 /// The ε of some releases together, and their ρ if the budget has a δ.

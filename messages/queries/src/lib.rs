@@ -8,7 +8,7 @@ mod reports;
 mod request;
 mod running;
 
-pub use answer::{Answer, Basis, DeriveError, Seconds};
+pub use answer::{Answer, Basis, DeriveError, Seconds, since_last_probe};
 pub use index::{IndexInfo, IndexUse, NewIndex};
 pub use operator::{AnalystChange, AnalystInfo, NewAnalyst, NewPrecomputation, Removal};
 pub use reports::{DatasetInfo, Explanation, HistoryPage, JobKey, PastRequest, blocked};

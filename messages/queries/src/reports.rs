@@ -224,18 +224,20 @@ impl Explanation {
     }
 
     /// Fills in what follows from public facts alone, for a dataset whose whole budget is `budget`.
-    /// Returns the query that would run last if no probe narrowed it, and its ε.
+    /// Returns the query that would run last if no probe narrowed it, and its ε. Also the first
+    /// probe, if there would be one.
     pub fn forecast(
         &mut self,
         query: &Query,
         budget: Budget,
         epsilon: Epsilon,
-    ) -> (Query, Epsilon) {
+    ) -> ((Query, Epsilon), Option<(Query, Epsilon)>) {
         let rows = self.rows_covered;
         let probe = query.next_probe(epsilon, rows);
         let last = probe
             .and_then(|probe| crate::left_after(query, budget, epsilon, probe))
             .unwrap_or(epsilon);
+        let first = probe.and_then(|epsilon| Some((query.probe(epsilon)?, epsilon)));
         let query = query
             .better_by_rank(last, rows)
             .unwrap_or_else(|| query.clone());
@@ -253,9 +255,9 @@ impl Explanation {
             .and_then(|cost| self.budget_left.checked_sub(cost));
         self.optimisations.extend(query.method().map(|method| match probe {
             None => format!("percentiles: {method}"),
-            Some(probe) => format!("percentiles: {method}, after a coarse histogram at ε = {probe} that narrows the range; its result may call for more such rounds, or for the other method, within the same charge"),
+            Some(probe) => format!("percentiles: {method}, after a coarse histogram at ε = {probe} that narrows the range; its result may call for more such rounds, or for the other method, within the same charge; the bytes are those of these two jobs"),
         }));
-        (query, last)
+        ((query, last), first)
     }
 }
 

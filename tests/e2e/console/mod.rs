@@ -170,6 +170,8 @@ fn the_page_works_in_chromium() {
     );
     let people = People::generate(1, 60);
     up.load("people", SCHEMA, &people.csv(), HUGE_BUDGET);
+    let wages = (crate::budget::WAGES, crate::budget::wages());
+    up.load("wages", wages.0, &wages.1, "1000 at delta 1e-6");
     up.run("as-node index people --attribute age --epsilon 1000", &[])
         .ok();
     up.run("as-node analyst add ada --out ada.toml", &[]).ok();

@@ -208,6 +208,17 @@ test("an analyst signs in over TLS, and finds the true counts in their own histo
   );
 });
 
+test("a δ, a warning and an error in rank are shown", async (t) => {
+  const page = await open(t);
+  await plan(page, "SELECT team, MEDIAN(days) FROM wages GROUP BY team LIMIT 1", "2");
+  assert.match(await page.locator("aside").innerText(), /ε = 1000 at δ = 0.000001/);
+  assert.match(await page.locator("#plan").innerText(), /Charge\s+ρ = 2\s[\s\S]*about ± \d+ rows in rank/);
+  await run(page);
+  const shown = await page.locator("#answer").innerText();
+  assert.match(shown, /Charged ρ = 2 [\s\S]*Warning: the groups shown may be empty[\s\S]*± \d+ rows in rank/);
+  await inspect(page, "rank");
+});
+
 test("an old link says so, and the ledger needs no credential", async (t) => {
   const page = await open(t, {}, `${origin}/#key=00`);
   await page.getByText("from an earlier run").waitFor();
