@@ -32,6 +32,9 @@ pub enum Command {
     /// Copy a state folder, even while its server runs
     #[command(after_help = "Example:\n  as-node backup --dir as --out as-backup")]
     Backup(Backup),
+    /// Run one lane, from standard input to standard output, as a Ray task does
+    #[command(hide = true)]
+    Lane,
 }
 
 #[derive(Debug, clap::Args)]
@@ -92,6 +95,7 @@ impl Command {
             Self::Init(command) => command.run(format),
             Self::Serve(command) => command.run(format),
             Self::Backup(command) => command.run(format),
+            Self::Lane => crate::cluster::run_lane(),
         }
     }
 }

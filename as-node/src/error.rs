@@ -1,6 +1,7 @@
 //! Why the AS fails a request. No message depends on a record's values.
 
 use std::io;
+use std::path::PathBuf;
 
 use crypte_ciphers::circuits::CircuitTooLarge;
 use crypte_ciphers::paillier::PaillierError;
@@ -11,6 +12,7 @@ use crypte_programs::ProgramError;
 use crypte_queries::RequestError;
 use crypte_sql::SqlError;
 
+use crate::cluster::ClusterError;
 use crate::mode::mutual::MutualError;
 use crate::store::{Denial, StoreError, TableError};
 
@@ -103,6 +105,10 @@ pub(crate) enum NodeError {
     Blocked { dataset: String, rows: u64 },
     #[error("a stored table of segment {0} is damaged: {1}")]
     Damaged(SegmentId, TableError),
+    #[error("a node of the cluster does not share the AS's folder {}; mount it at that path on every node", .0.display())]
+    NotShared(PathBuf),
+    #[error(transparent)]
+    Cluster(#[from] ClusterError),
     #[error(transparent)]
     Mutual(#[from] MutualError),
     #[error(transparent)]
@@ -138,6 +144,8 @@ impl From<NodeError> for Refusal {
             Paillier(PaillierError::TooManyProducts(_)) => Code::BadQuery,
             Paillier(_) => Code::Internal,
             BatchTooLarge => Code::TooLarge,
+            Cluster(ClusterError::Lane(refusal)) => refusal.code,
+            Cluster(_) | NotShared(_) => Code::Unavailable,
             Mutual(error) => error.code(),
             Sql(sql) | Request(RequestError::Sql(sql)) => {
                 let mut refusal = Refusal::new(Code::BadQuery, sql);

@@ -6,6 +6,7 @@
 mod api;
 mod cipher;
 mod cli;
+mod cluster;
 mod console;
 mod error;
 mod folder;
@@ -16,6 +17,8 @@ mod node;
 mod store;
 
 pub use cli::Command;
+#[doc(hidden)]
+pub use cluster::python;
 #[doc(hidden)]
 pub use link::CspClient;
 #[doc(hidden)]

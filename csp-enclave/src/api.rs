@@ -15,13 +15,14 @@ use crypte_messages::public::{Nonce, Span};
 use crypte_messages::{Code, Credential};
 use crypte_server::Refused;
 use crypte_server::{
-    Message, Metrics, Params, Strangers, StreamWriter, bearer, blocking, limit_body, stream_reply,
-    with_protocol,
+    Message, Metrics, Params, Readings, Strangers, StreamWriter, bearer, blocking, limit_body,
+    stream_reply, with_protocol,
 };
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 
+use crate::cipher::garbled::{Grantor, lane};
 use crate::engine::Enclave;
 use crate::error::CspError;
 use crate::{cipher, mode};
@@ -31,6 +32,9 @@ pub(crate) static STREAMS: Semaphore = Semaphore::const_new(64);
 
 /// A dataset's terms become a ledger entry, which every auditor must be able to fetch for ever.
 const MAX_TERMS_BYTES: usize = 4 << 20;
+
+/// An attestation document in base64, and a little more.
+const MAX_JOIN_BYTES: usize = 2 * crypte_attestation::MAX_DOCUMENT_BYTES;
 
 /// The hashes of the two credentials.
 #[derive(Clone, Copy)]
@@ -87,6 +91,11 @@ pub(crate) fn router(enclave: Shared, callers: Callers, strangers: Strangers) ->
         .route("/v1/datasets/{dataset}", get(dataset))
         .route("/v1/datasets/{dataset}/segments/{segment}", get(admissions))
         .route("/v1/segments", call(Enclave::admit))
+        .route("/v1/segments/claims", call(Enclave::admit_claims))
+        .route(
+            "/v1/lanes/access",
+            call(move |enclave, ()| enclave.lane_access(callers.analytics_server)),
+        )
         .route("/v1/segments/screen", call(Enclave::screen))
         .route("/v1/segments/merge", call(Enclave::merge))
         .route("/v1/segments/places", call(Enclave::places))
@@ -104,11 +113,24 @@ pub(crate) fn router(enclave: Shared, callers: Callers, strangers: Strangers) ->
         .route("/v1/mutual/thaw", call(Enclave::thaw))
         .route("/v1/invitations", call(Enclave::invite))
         .route("/v1/invitations/revoke", call(Enclave::revoke));
+    let join = call(move |enclave, join| enclave.join(join, callers.analytics_server));
+    let join = limit_body(Router::new().route("/v1/workers", join), MAX_JOIN_BYTES);
+    let grants = Router::new().route("/v1/workers/grants", call(Enclave::grant_to_worker));
+    let workers = enclave
+        .for_workers(callers.analytics_server)
+        .credential
+        .hash();
+    let lanes = enclave.lanes_credential(callers.analytics_server).hash();
     let is_known = move |credential: &Credential| {
         [callers.analytics_server, callers.operator].contains(&credential.hash())
     };
     let routes = strangers
-        .limit(limit_body(public, 0), is_known)
+        .limit(limit_body(public, 0).merge(join), is_known)
+        .merge(lane_routes(lanes))
+        .merge(
+            limit_body(grants, MAX_REQUEST_BYTES)
+                .route_layer(from_fn_with_state(workers, authenticate)),
+        )
         .merge(
             limit_body(analytics_server, MAX_REQUEST_BYTES)
                 .merge(limit_body(terms, MAX_TERMS_BYTES))
@@ -119,6 +141,30 @@ pub(crate) fn router(enclave: Shared, callers: Callers, strangers: Strangers) ->
                 .route_layer(from_fn_with_state(callers.operator, authenticate)),
         );
     with_protocol(routes.with_state(enclave), metrics)
+}
+
+/// All that a worker serves.
+pub(crate) fn worker_router(
+    worker: Arc<impl Grantor>,
+    lanes: Hash,
+    strangers: Strangers,
+) -> Router {
+    let metrics = Metrics::default();
+    let scraped = metrics.clone();
+    let public = Router::new().route("/healthz", get(async || "ok\n")).route(
+        "/metrics",
+        get(async move || scraped.scrape(Readings::default())),
+    );
+    let routes = strangers.limit(limit_body(public, 0), |_| false);
+    with_protocol(routes.merge(lane_routes(lanes)).with_state(worker), metrics)
+}
+
+fn lane_routes<G: Grantor>(credential: Hash) -> Router<Arc<G>> {
+    limit_body(
+        Router::new().route("/v1/lanes", stream(lane::<G>)),
+        MAX_REQUEST_BYTES,
+    )
+    .route_layer(from_fn_with_state(credential, authenticate))
 }
 
 async fn authenticate(
@@ -170,7 +216,9 @@ where
 }
 
 /// POST with JSON, answered in JSON.
-pub(crate) fn call<Q, R>(step: fn(&Enclave, Q) -> Result<R, CspError>) -> MethodRouter<Shared>
+pub(crate) fn call<Q, R>(
+    step: impl Fn(&Enclave, Q) -> Result<R, CspError> + Copy + Send + Sync + 'static,
+) -> MethodRouter<Shared>
 where
     Q: DeserializeOwned + Send + 'static,
     R: Serialize + Send + 'static,
@@ -189,13 +237,14 @@ struct Evaluates {
 }
 
 /// POST with JSON, answered by a garbled stream.
-pub(crate) fn stream<Q, S>(step: fn(Shared, Q) -> Result<S, CspError>) -> MethodRouter<Shared>
+pub(crate) fn stream<T, Q, S>(step: fn(Arc<T>, Q) -> Result<S, CspError>) -> MethodRouter<Arc<T>>
 where
+    T: Send + Sync + 'static,
     Q: DeserializeOwned + Send + 'static,
     S: Streaming,
 {
     post(
-        move |State(enclave): State<Shared>, Params(Evaluates { garbling }), Message(message)| async move {
+        move |State(enclave): State<Arc<T>>, Params(Evaluates { garbling }), Message(message)| async move {
             // It would store labels that mean nothing, and notice only when its proofs failed.
             if garbling != Some(garbled::VERSION) {
                 return Err(CspError::OtherGarbling.into());

@@ -22,6 +22,7 @@ use crate::api::{self, Callers};
 use crate::engine::{Enclave, Limits, StartError};
 use crate::folder::Folder;
 use crate::journal::JournalError;
+use crate::workers;
 
 /// The cryptographic service provider (CSP), in a simulated enclave. It holds the keys, the budget
 /// and the ledger. Its operator must not be the analytics server's.
@@ -55,6 +56,12 @@ enum Command {
     /// Run until SIGINT or SIGTERM
     #[command(after_help = "Example:\n  csp-enclave serve --dir csp --listen 0.0.0.0:7701")]
     Serve(Serve),
+    /// Make the folder that this CSP's workers run from
+    #[command(after_help = "Example:\n  csp-enclave init-worker --dir csp --out worker")]
+    InitWorker(workers::InitWorker),
+    /// Serve lanes for a running CSP until SIGINT or SIGTERM; a worker keeps no state
+    #[command(after_help = "Example:\n  csp-enclave worker --dir worker --listen 0.0.0.0:7702")]
+    Worker(workers::Serve),
     /// Issue single-use invitation codes, on the host of the running CSP
     #[command(
         after_help = "Example:\n  csp-enclave invite survey --dir csp --count 500 --out codes.txt"
@@ -150,6 +157,8 @@ pub fn run(Cli { command, format }: Cli) -> Result<(), Failure> {
     match command {
         Command::Init { folder, address } => init(&folder, address, format),
         Command::Serve(options) => serve(options, format),
+        Command::InitWorker(command) => command.run(format),
+        Command::Worker(command) => command.run(format),
         Command::Invite {
             name,
             folder,

@@ -1,11 +1,12 @@
 //! Why the CSP refuses a request. No message depends on a record's values.
 
-use crypte_attestation::PlatformError;
+use crypte_attestation::{AttestationError, Measurement, PlatformError};
 use crypte_ciphers::circuits::{CircuitTooLarge, MAX_SORTED_BITS};
 use crypte_ciphers::paillier::PaillierError;
 use crypte_ledger::{MAX_SEGMENT_ROWS, MerkleError, Rejection};
 use crypte_messages::{Code, Refusal};
 use crypte_programs::{Budget, Epsilon, ProgramError};
+use crypte_server::TlsError;
 
 use crate::journal::JournalError;
 
@@ -124,6 +125,25 @@ pub(crate) enum CspError {
     BrokenOff,
     #[error("a segment has no table under the servers' present keys")]
     NoTable,
+    #[error("these claims were not sealed for this dataset by this CSP or its workers")]
+    UnknownClaims,
+    #[error(
+        "the worker's attestation failed: {0}; give it the folder from this CSP's `csp-enclave init-worker`"
+    )]
+    WorkerAttestation(#[from] AttestationError),
+    #[error(
+        "the worker's measurement {0} is not the CSP's, so it gets no secret; run the very same executable on both"
+    )]
+    OtherWorker(Measurement),
+    #[error("the worker's attestation was not made for this request to this CSP")]
+    StrayWorker,
+    #[error("the CSP's grant does not fit the lane; restart the worker")]
+    BadGrant,
+    /// A worker's call to the CSP.
+    #[error(transparent)]
+    Coordinator(#[from] crypte_transport::Error),
+    #[error(transparent)]
+    Tls(#[from] TlsError),
     #[error(transparent)]
     Joint(#[from] crypte_mutual::Error),
     #[error(transparent)]
@@ -183,6 +203,10 @@ impl From<CspError> for Refusal {
             Joint(crypte_mutual::Error::Disagreement) => Code::StatementChanged,
             Joint(_) => Code::Unavailable,
             TooLarge(_) => Code::BadQuery,
+            UnknownClaims => Code::BadRequest,
+            WorkerAttestation(_) | OtherWorker(_) | StrayWorker => Code::Untrusted,
+            BadGrant | Tls(_) => Code::Internal,
+            Coordinator(error) => error.code().unwrap_or(Code::Unavailable),
             Journal(_) | Platform(_) => {
                 tracing::error!(%error, "the CSP's storage failed");
                 return Refusal::new(

@@ -8,9 +8,9 @@ use crypte_programs::Purpose;
 use crypte_proofs::HpkeKey;
 use crypte_server::{ServerKey, TlsError};
 use ed25519_dalek::SigningKey;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
-use zeroize::Zeroizing;
+use serde::{Deserialize, Serialize};
+use zeroize::{Zeroize, ZeroizeOnDrop, Zeroizing};
 
 /// Every key, derived from the master key in the journal's first record.
 pub(crate) struct Keys {
@@ -19,9 +19,14 @@ pub(crate) struct Keys {
     pub(crate) signing: SigningKey,
     pub(crate) tls: ServerKey,
     pub(crate) tickets: Seal,
-    pub(crate) parts: Seal,
+    /// Opens the parts of earlier releases. Each job now has a key of its own.
+    pub(crate) old_parts: Seal,
     pub(crate) public: CspKeys,
 }
+
+/// A derived key that a worker may be given.
+#[derive(Serialize, Deserialize, Zeroize, ZeroizeOnDrop)]
+pub(crate) struct Secret(pub(crate) [u8; 32]);
 
 /// XChaCha20-Poly1305 with random nonces, since a rolled-back counter would repeat one.
 pub(crate) struct Seal(XChaCha20Poly1305);
@@ -38,12 +43,16 @@ impl Keys {
                 signing: signing.verifying_key().to_bytes(),
             },
             tickets: Seal::new(&master.derive(Purpose::Ticket, &[])),
-            parts: Seal::new(&master.derive(Purpose::Part, &[])),
+            old_parts: Seal::new(&master.derive(Purpose::Part, &[])),
             master,
             hpke,
             signing,
             tls,
         })
+    }
+
+    pub(crate) fn secret(&self, purpose: Purpose, context: &[u8]) -> Secret {
+        Secret(*self.master.derive(purpose, context))
     }
 }
 

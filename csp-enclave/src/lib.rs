@@ -14,6 +14,7 @@ mod keys;
 mod mode;
 mod seen;
 mod state;
+mod workers;
 
 pub use cli::main;
 #[doc(hidden)]

@@ -11,7 +11,7 @@ use crypte_ledger::{
 };
 use crypte_messages::csp::{IndexCounts, Place, Segment};
 use crypte_mutual::{Instance, Pairing};
-use crypte_programs::{BinCounts, Budget, Plan, Precomputation, Protocol};
+use crypte_programs::{BinCounts, Budget, Precomputation, Protocol, Shortcuts};
 use crypte_proofs::Terms;
 use crypte_server::Brake;
 
@@ -359,25 +359,29 @@ impl Mutual {
     }
 }
 
+impl Fixed {
+    /// `None` if the manifest cannot be read.
+    pub(crate) fn new(signed: SignedManifest, paillier: Option<SecretKey>) -> Option<Self> {
+        let (id, (manifest, as_key)) = (signed.id(), signed.read().ok()?);
+        Some(Self {
+            terms: Terms::of(id, &manifest).under(Protocol::new(manifest.mode, as_key.is_some())),
+            id,
+            signed,
+            manifest,
+            as_key,
+            paillier,
+            releasing: Mutex::default(),
+            conversing: Mutex::default(),
+        })
+    }
+}
+
 impl Dataset {
     fn new(signed: SignedManifest, paillier: Option<SecretKey>) -> Result<Self, JournalError> {
-        let (id, (manifest, as_key)) = (
-            signed.id(),
-            signed.read().map_err(|_| JournalError::Unreadable)?,
-        );
-        let terms = Terms::of(id, &manifest).under(Protocol::new(manifest.mode, as_key.is_some()));
+        let fixed = Fixed::new(signed, paillier).ok_or(JournalError::Unreadable)?;
         Ok(Self {
-            budget_left: manifest.budget.amount(),
-            fixed: Arc::new(Fixed {
-                id,
-                signed,
-                manifest,
-                as_key,
-                terms,
-                paillier,
-                releasing: Mutex::default(),
-                conversing: Mutex::default(),
-            }),
+            budget_left: fixed.manifest.budget.amount(),
+            fixed: Arc::new(fixed),
             segments: HashMap::new(),
             seen: Seen::default(),
             invitations: HashMap::new(),
@@ -426,9 +430,9 @@ impl Dataset {
             .collect()
     }
 
-    /// The released counts that `plan` takes its windows from. There are none if it reads no index.
-    pub(crate) fn counts_for(&self, plan: &Plan, size: u64) -> IndexCounts {
-        (plan.shortcuts().window)
+    /// The released counts that a plan takes its windows from. There are none if it reads no index.
+    pub(crate) fn counts_for(&self, shortcuts: &Shortcuts, size: u64) -> IndexCounts {
+        (shortcuts.window)
             .map(|window| self.counts_at(window.attribute, size))
             .unwrap_or_default()
     }

@@ -19,7 +19,7 @@ use crate::Bytes;
 /// The most bytes of JSON in one request to the CSP.
 pub const MAX_REQUEST_BYTES: usize = 48 << 20;
 /// The most evaluation keys, and so parts, that one job may be split into.
-pub const MAX_PARTS: usize = 64;
+pub const MAX_PARTS: usize = 2048;
 /// The default cap on the bytes that one job streams: enough for a 200-cell filtered histogram of a
 /// million rows.
 pub const DEFAULT_MAX_STREAM_BYTES: u64 = 16_000_000_000;

@@ -4,6 +4,7 @@
 mod bytes;
 mod credential;
 pub mod csp;
+pub mod lanes;
 pub mod mutual;
 pub mod public;
 mod refusal;

@@ -8,7 +8,7 @@ use std::io::{self, Read, Write};
 use std::ops::Range;
 
 use crypte_ciphers::circuits::decode_record;
-use crypte_ciphers::garbled::{Evaluator, Garbler, MasterKey, Table, blocks};
+use crypte_ciphers::garbled::{Alpha, Evaluator, Garbler, SegmentKeys, Table, blocks};
 use crypte_ciphers::{Gates, Label, Tagged, Wires};
 use rand::CryptoRng;
 use rayon::prelude::*;
@@ -18,21 +18,21 @@ use crate::{HpkeKey, Opening, Terms};
 
 /// The CSP's side. `root` must be the logged Merkle root of exactly these `envelopes`, recomputed
 /// from them: that is what vouches for their proofs, and what ties the labels to their commitments.
+/// The `secrets` must be that segment's.
 pub fn send(
     terms: &Terms,
-    (master, key): (&MasterKey, &HpkeKey),
+    (secrets, alpha, key): (&SegmentKeys, Alpha, &HpkeKey),
     root: &[u8; 32],
     envelopes: &[&[u8]],
     out: impl Write,
     rng: &mut impl CryptoRng,
 ) -> io::Result<()> {
-    let secrets = master.segment(&terms.dataset, root);
     let (delta, inputs, cells) = (
         secrets.delta(),
         secrets.prf(Table::Inputs),
         secrets.prf(Table::Cells),
     );
-    let mut garbler = Garbler::new(out, delta.clone(), master.alpha(&terms.dataset), rng)?;
+    let mut garbler = Garbler::new(out, delta.clone(), alpha, rng)?;
     let sender = Sender::new(&terms.digits, &context(terms, root), garbler.stream(), rng)?;
     let mut totals = vec![Tagged::default(); terms.schema.columns()];
     for rows in blocks(0..envelopes.len()) {

@@ -6,6 +6,7 @@ use curve25519_dalek::RistrettoPoint;
 use curve25519_dalek::ristretto::CompressedRistretto;
 use curve25519_dalek::traits::IsIdentity;
 use rand::{CryptoRng, RngExt};
+use serde::{Deserialize, Serialize};
 use zeroize::Zeroize;
 
 pub(crate) const VERSION: u8 = 1;
@@ -21,7 +22,7 @@ pub struct Encapsulation(pub [u8; 32]);
 pub struct Invitation(pub [u8; 16]);
 
 /// What is wrong with one envelope. It is always the sender's fault, and costs no other envelope.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub enum EnvelopeError {
     /// A format that this release does not know.
     #[error("the envelope has format version {0}, and this release reads version {VERSION}")]

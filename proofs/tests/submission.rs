@@ -137,7 +137,7 @@ fn admission_stores_the_label_of_each_cell_and_the_same_one_every_time() {
         let mut stream = Vec::new();
         admission::send(
             &terms,
-            (&master, &key),
+            (&secrets, master.alpha(&DATASET), &key),
             &root,
             &envelopes,
             &mut stream,

@@ -5,6 +5,7 @@ mod backup;
 mod budget;
 mod cheats;
 mod cli;
+mod cluster;
 mod console;
 mod crashes;
 mod decoders;

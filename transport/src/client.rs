@@ -86,6 +86,14 @@ impl Client {
         }
     }
 
+    /// The same client, with this credential.
+    pub fn showing(self, credential: Credential) -> Self {
+        Self {
+            credential: Some(credential),
+            ..self
+        }
+    }
+
     /// Fetches JSON.
     pub fn get<T: DeserializeOwned>(&self, route: &str) -> Result<T, Error> {
         self.json(self.call(Method::GET, route, None)?)

@@ -181,6 +181,11 @@ pub fn explanation_facts(explanation: &Explanation) -> Vec<(&'static str, String
     }
     facts.push(("rows scanned", explanation.rows_scanned.to_string()));
     facts.push(("bytes streamed", explanation.bytes_streamed.to_string()));
+    facts.extend(
+        explanation
+            .lanes
+            .map(|lanes| ("lanes", format!("{lanes}, on the cluster"))),
+    );
     facts.push((
         "charge",
         super::render::charge(explanation.epsilon, explanation.rho),

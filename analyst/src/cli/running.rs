@@ -119,11 +119,11 @@ impl Cancel {
 
 fn progress(job: &RunningJob) -> Option<String> {
     let left = Duration::try_from_secs_f64(job.seconds_left?).ok()?;
-    Some(format!(
-        "{:.0}%, about {} left",
-        job.done? * 100.0,
-        roughly(left)
-    ))
+    let done = match job.lanes_done.zip(job.lanes) {
+        Some((done, lanes)) => format!("{done} of {lanes} lanes"),
+        None => format!("{:.0}%", job.done? * 100.0),
+    };
+    Some(format!("{done}, about {} left", roughly(left)))
 }
 
 fn bar(job: &RunningJob) -> Option<String> {

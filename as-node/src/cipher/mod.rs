@@ -8,6 +8,7 @@ use crypte_messages::Bytes;
 use crypte_messages::csp::{Job, Segment};
 use crypte_programs::{Plan, Precomputation};
 use crypte_queries::Explanation;
+use serde::{Deserialize, Serialize};
 
 use crate::error::NodeError;
 use crate::job::{Asked, Watch};
@@ -15,6 +16,7 @@ use crate::node::{Dataset, Node};
 use crate::store::Lane;
 
 /// Both servers' shares of a job's cells over some segments.
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Totals {
     /// The AS's: c, and the tags t.
     pub(crate) cells: Vec<Tagged>,

@@ -1,17 +1,18 @@
 //! Dealing segments to threads.
 
 use std::num::NonZero;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use crypte_messages::csp::{Job, MAX_PARTS, Segment};
+use crypte_messages::csp::{Job, Segment};
 use crypte_programs::Plan;
 
 use crate::error::NodeError;
 use crate::node::{Dataset, Node, lock};
 use crate::store::Lane;
 
-/// A job has a part for each lane: those of a prepared key, and as many again for later rows.
-const MAX_LANES: usize = MAX_PARTS / 2;
+/// Those of one job that run on the AS itself.
+const MAX_LANES: usize = 32;
 
 /// Lanes of all jobs that run at once. The CSP refuses a 65th stream, and lanes are not the only ones.
 const MAX_RUNNING: usize = 48;
@@ -54,28 +55,42 @@ impl Node {
         lanes: &[Lane],
         work: impl Fn(usize, &Lane) -> Result<T, NodeError> + Sync,
     ) -> Result<Vec<T>, NodeError> {
-        std::thread::scope(|scope| {
-            let work = &work;
-            let threads: Vec<_> = lanes
-                .iter()
-                .enumerate()
-                .map(|(position, lane)| {
-                    scope.spawn(move || {
-                        let _slot = self.streams.wait();
-                        work(position, lane)
-                    })
-                })
-                .collect();
-            threads
-                .into_iter()
-                .map(|thread| {
-                    thread
-                        .join()
-                        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-                })
-                .collect()
+        at_most(lanes.len(), lanes, |position, lane| {
+            let _slot = self.streams.wait();
+            work(position, lane)
         })
     }
+}
+
+/// Runs `work` on each item, in up to `threads` threads. After a failure no more is begun.
+pub(crate) fn at_most<I: Sync, T: Send>(
+    threads: usize,
+    items: &[I],
+    work: impl Fn(usize, &I) -> Result<T, NodeError> + Sync,
+) -> Result<Vec<T>, NodeError> {
+    let (next, done) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
+    std::thread::scope(|scope| {
+        for _ in 0..threads.min(items.len()) {
+            scope.spawn(|| {
+                while let position = next.fetch_add(1, Ordering::Relaxed)
+                    && let Some(item) = items.get(position)
+                {
+                    let outcome = work(position, item);
+                    if outcome.is_err() {
+                        next.store(items.len(), Ordering::Relaxed);
+                    }
+                    lock(&done).push((position, outcome));
+                }
+            });
+        }
+    });
+    let mut done = std::mem::take(&mut *lock(&done));
+    done.sort_by_key(|&(position, _)| position);
+    done.into_iter().map(|(_, outcome)| outcome).collect()
+}
+
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZero::get)
 }
 
 /// Evens out the `work` of `segments` over a lane for each core, up to `most`, largest first.
@@ -84,8 +99,7 @@ pub(crate) fn spread(
     most: usize,
     work: impl Fn(&Segment) -> u64,
 ) -> Vec<Lane> {
-    let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-    let mut lanes = vec![(0, Vec::new()); cores.min(MAX_LANES).min(segments.len()).min(most)];
+    let mut lanes = vec![(0, Vec::new()); cores().min(MAX_LANES).min(segments.len()).min(most)];
     segments.sort_by_key(|segment| std::cmp::Reverse(work(segment)));
     for segment in segments {
         let (load, lane) = lanes

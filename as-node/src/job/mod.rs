@@ -13,6 +13,6 @@ mod query;
 mod running;
 
 pub(crate) use evaluated::{Charged, Evaluated, Paid, Payment, Released, is_final};
-pub(crate) use lanes::{Streams, spread};
+pub(crate) use lanes::{Streams, at_most, cores, spread};
 pub(crate) use query::Asked;
 pub(crate) use running::{Running, Watch};

@@ -55,6 +55,8 @@ struct Progress {
     started: Instant,
     done: u64,
     total: u64,
+    /// Whether the units are lanes on a cluster.
+    is_in_lanes: bool,
     /// The forecast at first, and then what the pace so far gives.
     time: Duration,
 }
@@ -134,10 +136,20 @@ impl Running {
 impl Watch<'_> {
     /// Announces `total` units of work, forecast to take `time`.
     pub(crate) fn expect(&self, total: u64, time: Duration) {
+        self.announce(total, time, false);
+    }
+
+    /// Announces so many lanes on a cluster, each a unit of work.
+    pub(crate) fn expect_lanes(&self, lanes: u64) {
+        self.announce(lanes, Duration::from_secs(1), true);
+    }
+
+    fn announce(&self, total: u64, time: Duration, is_in_lanes: bool) {
         let progress = Progress {
             started: Instant::now(),
             done: 0,
             total,
+            is_in_lanes,
             time,
         };
         self.with(|entry| entry.progress = Some(progress));
@@ -226,6 +238,8 @@ impl Entry {
         job.seconds = self.started.elapsed().as_secs_f64();
         job.done = progress.map(Progress::share_done);
         job.seconds_left = progress.map(|progress| progress.time_left().as_secs_f64());
+        let lanes = progress.filter(|progress| progress.is_in_lanes);
+        (job.lanes_done, job.lanes) = lanes.map(|lanes| (lanes.done, lanes.total)).unzip();
         job
     }
 }

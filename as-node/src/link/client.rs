@@ -8,9 +8,10 @@ use crypte_messages::csp::{
     MaskedCells, Merge, Multiply, NewDataset, Place, Precompute, Prepare, PrepareIndex, Prepared,
     RoundRequest, Segment, Sort, Tokens, Verdict, Withdraw,
 };
+use crypte_messages::lanes::{Claims, LaneAccess, LaneRequest};
 use crypte_messages::public::Attestation;
 use crypte_messages::{AttestedCsp, Bytes};
-use crypte_transport::{Client, Config, Error, Stream, connect_to_csp};
+use crypte_transport::{Client, Config, Error, Identity, Stream, connect_to_csp};
 use serde::Serialize;
 
 /// A connection to a CSP, pinned to its attested TLS key.
@@ -21,6 +22,34 @@ impl CspClient {
     /// Connects to the CSP that `config` names, if its attestation satisfies the config's policy.
     pub fn connect(config: &Config) -> Result<(Self, AttestedCsp), Error> {
         connect_to_csp(config).map(|(client, csp)| (Self(client), csp))
+    }
+
+    /// A client of a worker, or of the CSP itself, that can ask for lanes alone.
+    pub fn for_lanes(address: &str, access: &LaneAccess) -> Self {
+        let (identity, credential) = (Identity::Key(access.tls), access.credential.clone());
+        Self(Client::new(
+            "CSP's worker",
+            address,
+            identity,
+            Some(credential),
+        ))
+    }
+
+    /// How lanes reach the CSP's workers.
+    pub fn lane_access(&self) -> Result<LaneAccess, Error> {
+        self.0.post("/v1/lanes/access", &())
+    }
+
+    /// A lane's stream, from a client [for lanes](Self::for_lanes).
+    pub fn lane(&self, request: &LaneRequest) -> Result<Stream, Error> {
+        self.garbled("/v1/lanes", request)
+    }
+
+    /// [`admit`](Self::admit), for so many `envelopes` that a lane has checked.
+    pub fn admit_claims(&self, claims: &Claims, envelopes: usize) -> Result<Vec<Verdict>, Error> {
+        let verdicts: Vec<_> = self.0.post("/v1/segments/claims", claims)?;
+        self.0.expect_count(verdicts.len(), envelopes)?;
+        Ok(verdicts)
     }
 
     /// The HTTP client.

@@ -24,6 +24,10 @@ impl Link {
         }
     }
 
+    pub(crate) fn address(&self) -> &str {
+        &self.config.address
+    }
+
     pub(crate) fn client(&self) -> Result<&CspClient, Error> {
         Ok(&self.connect()?.0)
     }

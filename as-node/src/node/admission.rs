@@ -10,6 +10,7 @@ use crypte_messages::csp::{DatasetState, Envelopes, Forecast, Merge, Verdict};
 use super::background::BATCH_ROWS;
 use super::{Dataset, Node, lock, remove_files};
 use crate::error::NodeError;
+use crate::job::at_most;
 use crate::store::Fate;
 
 /// A quarter of what the CSP allows, so that a query waits at most seconds for one.
@@ -34,26 +35,60 @@ impl Node {
         if let Some(mutual) = self.mutual(dataset) {
             return mutual.admit_batch(newest);
         }
-        let (ids, envelopes) =
-            self.store
-                .oldest_waiting(dataset.key, newest, SEGMENT_ROWS, SEGMENT_BYTES)?;
-        if ids.is_empty() {
+        let cluster = self
+            .cluster(dataset)
+            .filter(|cluster| cluster.checks_at_once() > 0);
+        let batches = cluster.map_or(1, |cluster| cluster.checks_at_once());
+        let (rows, bytes) = (batches * SEGMENT_ROWS, batches * SEGMENT_BYTES);
+        let (ids, envelopes) = self
+            .store
+            .oldest_waiting(dataset.key, newest, rows, bytes)?;
+        let Some(longest) = envelopes.iter().map(|envelope| envelope.len()).max() else {
             return Ok(false);
-        }
-        let verdicts = self.link.client()?.admit(&Envelopes {
+        };
+        let (rows, csp) = (
+            (SEGMENT_BYTES / longest.max(1)).clamp(1, SEGMENT_ROWS),
+            self.link.client()?,
+        );
+        let batch = |envelopes| Envelopes {
             dataset: dataset.id,
             envelopes,
-        })?;
+        };
+        match cluster.filter(|cluster| cluster.admits(ids.len() as u64)) {
+            None => {
+                let (ids, mut envelopes) = (&ids[..rows.min(ids.len())], envelopes);
+                envelopes.truncate(rows);
+                self.record_verdicts(dataset, ids, csp.admit(&batch(envelopes))?)?;
+            }
+            Some(cluster) => {
+                let batches = Vec::from_iter(envelopes.chunks(rows));
+                let claims = at_most(batches.len(), &batches, |_, one| {
+                    cluster.check(batch(one.to_vec()))
+                })?;
+                for (ids, claims) in ids.chunks(rows).zip(claims) {
+                    self.record_verdicts(dataset, ids, csp.admit_claims(&claims, ids.len())?)?;
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    fn record_verdicts(
+        &self,
+        dataset: &Dataset,
+        ids: &[i64],
+        verdicts: Vec<Verdict>,
+    ) -> Result<(), NodeError> {
         let admitted = ids.len() as u64;
         let has_replay = verdicts
             .iter()
             .any(|verdict| matches!(verdict, Verdict::Replayed(_)));
         self.store
-            .record_fates(ids.into_iter().zip(verdicts.into_iter().map(fate)))?;
+            .record_fates(ids.iter().copied().zip(verdicts.into_iter().map(fate)))?;
         lock(&dataset.backlog).remove(admitted);
         // A record that was lost, then removed, may have been sent again.
         self.is_behind.fetch_or(has_replay, Ordering::Relaxed);
-        Ok(true)
+        Ok(())
     }
 
     /// The CSP's view of a dataset, and the rows that a query would cover. A few waiting submissions

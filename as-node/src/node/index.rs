@@ -1,11 +1,10 @@
 //! Building a DP index: the sorted copy of each segment, then the release of their bin counts.
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use crypte_ciphers::circuits::sorted_copy;
 use crypte_ciphers::garbled::Evaluator;
-use crypte_ledger::{SignedRelease, leaf_hash};
+use crypte_ledger::SignedRelease;
 use crypte_messages::csp::{PrepareIndex, Prepared, ProvenJob, Segment, Sort};
 use crypte_programs::{Bins, Budget, Window};
 use crypte_queries::{IndexInfo, IndexUse, NewIndex};
@@ -16,7 +15,7 @@ use crate::cipher::garbled::Stored;
 use crate::error::NodeError;
 use crate::job::{Charged, Evaluated, Watch, is_final, spread};
 use crate::mode::mutual::MutualError;
-use crate::store::{Caller, Lane, SavedJob, Shape, TableReader, TableWriter};
+use crate::store::{Caller, Lane, SavedJob};
 
 /// In standard deviations.
 const DEFAULT_MARGIN: u8 = 4;
@@ -94,40 +93,30 @@ impl Node {
         attribute: usize,
         segment: Segment,
     ) -> Result<(), NodeError> {
-        let (path, shape) = self.sorted_file(dataset, attribute, segment);
-        let _turn = self.writing.take(path.clone());
-        if path.exists() {
-            return Ok(());
-        }
-        let (cells, writer) = (
-            self.open_table(dataset, segment, Stored::Cells)?,
-            TableWriter::new(&path, shape)?,
-        );
-        let stream = self.link.client()?.sort(&Sort {
-            dataset: dataset.id,
-            attribute,
-            segment: segment.id,
-        })?;
-        sorted_copy(
-            &mut Evaluator::new(stream)?,
-            (&dataset.manifest.schema, attribute),
-            shape.rows,
-            |column, rows| cells.column(column, rows).map_err(damaged(segment)),
-            |evaluator, column, rows, wires| {
-                Ok(writer.column(column, rows.start, &evaluator.relabel(&wires)?)?)
-            },
-        )?;
-        Ok(writer.finish(&[])?)
-    }
-
-    pub(crate) fn open_sorted(
-        &self,
-        dataset: &Dataset,
-        attribute: usize,
-        segment: Segment,
-    ) -> Result<TableReader, NodeError> {
-        let (path, shape) = self.sorted_file(dataset, attribute, segment);
-        TableReader::open(&path, shape).map_err(damaged(segment))
+        let (tables, sorted) = (self.tables(dataset), Stored::Sorted(attribute));
+        self.write_once(dataset, (segment, sorted), || {
+            let (cells, (name, shape)) = (
+                tables.open(segment, Stored::Cells)?,
+                tables.file_of(segment, sorted),
+            );
+            let stream = self.link.client()?.sort(&Sort {
+                dataset: dataset.id,
+                attribute,
+                segment: segment.id,
+            })?;
+            self.shelf.write(&name, shape, |writer| {
+                sorted_copy(
+                    &mut Evaluator::new(stream)?,
+                    (tables.schema, attribute),
+                    shape.rows,
+                    |column, rows| cells.column(column, rows).map_err(damaged(segment)),
+                    |evaluator, column, rows, wires| {
+                        Ok(writer.column(column, rows.start, &evaluator.relabel(&wires)?)?)
+                    },
+                )?;
+                Ok(Vec::new())
+            })
+        })
     }
 
     /// The CSP refuses what it would refuse later before any sorting, and nothing is charged until
@@ -199,22 +188,5 @@ impl Node {
             })
         })
         .map(drop)
-    }
-
-    /// Its name starts with the segment's, so it goes when the segment's other files do.
-    fn sorted_file(
-        &self,
-        dataset: &Dataset,
-        attribute: usize,
-        segment: Segment,
-    ) -> (PathBuf, Shape) {
-        let name = format!("{}.sorted-{attribute}", segment.id);
-        let shape = Shape {
-            identity: leaf_hash(name.as_bytes()),
-            rows: segment.rows as usize,
-            columns: dataset.manifest.schema.columns(),
-            totals: 0,
-        };
-        (self.segments_dir.join(name), shape)
     }
 }

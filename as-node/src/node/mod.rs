@@ -33,12 +33,13 @@ pub(crate) use datasets::Dataset;
 pub(crate) use segments::damaged;
 use turns::Turns;
 
+use crate::cluster::{self, Cluster};
 use crate::error::NodeError;
 use crate::folder::Folder;
 use crate::job::{Running, Streams};
 use crate::link::Link;
 use crate::mode::mutual::Witness;
-use crate::store::{Mirror, Store};
+use crate::store::{Mirror, Shelf, Store};
 
 pub(crate) struct Node {
     pub(crate) store: Store,
@@ -46,6 +47,8 @@ pub(crate) struct Node {
     pub(crate) witness: Witness,
     datasets: Mutex<Vec<Arc<Dataset>>>,
     pub(crate) segments_dir: PathBuf,
+    pub(crate) shelf: Shelf,
+    pub(crate) cluster: Option<Cluster>,
     pub(crate) keys_dir: PathBuf,
     pub(crate) pools_dir: PathBuf,
     pub(crate) settings: Settings,
@@ -65,7 +68,7 @@ pub(crate) struct Node {
     /// Likewise the runs that build one index, so that each segment is paid for once.
     indexing: Turns<(DatasetId, usize)>,
     /// Likewise the makers of one of a segment's files.
-    pub(crate) writing: Turns<PathBuf>,
+    pub(crate) writing: Turns<String>,
     pub(crate) running: Running,
     pub(crate) streams: Streams,
     /// When each damaged segment was last rebuilt. Held during a repair.
@@ -85,6 +88,8 @@ pub(crate) struct Settings {
     /// How often a few waiting submissions enter the ledger, unless a query needs them sooner
     #[arg(long, default_value = "3600", value_name = "SECONDS")]
     admit_every: NonZero<u64>,
+    #[command(flatten)]
+    cluster: cluster::Options,
 }
 
 impl Node {
@@ -125,6 +130,8 @@ impl Node {
             store,
             link: Link::new(csp),
             segments_dir: folder.dir.join("segments"),
+            shelf: Shelf::Folder(std::path::absolute(folder.dir.join("segments"))?),
+            cluster: Cluster::new(&settings.cluster),
             keys_dir: folder.dir.join("keys"),
             pools_dir: folder.dir.join("randomness"),
             settings,

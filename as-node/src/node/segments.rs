@@ -11,6 +11,7 @@ use crypte_programs::Precomputation;
 
 use super::{Dataset, Node, lock, remove_files};
 use crate::error::NodeError;
+use crate::job::at_most;
 use crate::store::TableError;
 
 impl Node {
@@ -47,12 +48,17 @@ impl Node {
         segments: &[Segment],
         tables: &[Precomputation],
     ) -> Result<(), NodeError> {
-        for &segment in segments {
+        let build = |&segment: &Segment| {
             self.mending(dataset, &[segment], tables, || {
                 self.cipher(dataset).store_segment(segment, tables)
-            })?;
+            })
+        };
+        match self.cluster(dataset).filter(|_| segments.len() > 1) {
+            Some(cluster) => {
+                at_most(cluster.builds_at_once(), segments, |_, one| build(one)).map(drop)
+            }
+            None => segments.iter().try_for_each(build),
         }
-        Ok(())
     }
 
     /// Runs `work`. Each time that it finds another of `segments` damaged, that one is rebuilt and

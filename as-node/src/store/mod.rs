@@ -10,6 +10,7 @@ mod mutual;
 mod pool;
 mod prepared;
 mod requests;
+mod shelf;
 mod submissions;
 mod table_file;
 
@@ -30,6 +31,7 @@ use rusqlite::Connection;
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, ValueRef};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+pub(crate) use shelf::{Location, Shelf};
 pub(crate) use submissions::{Fate, Held};
 pub use table_file::read_untrusted_table;
 pub(crate) use table_file::{Shape, TableError, TableReader, TableWriter};

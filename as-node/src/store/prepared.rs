@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use crypte_ledger::{Hash, JobId, SegmentId};
-use crypte_messages::csp::{Job, ProvenJob, Segment};
+use crypte_messages::csp::{Job, KeyRequest, ProvenJob, Segment};
 use crypte_queries::Request;
 use rusqlite::Result;
 use serde::{Deserialize, Serialize};
@@ -42,6 +42,13 @@ impl Lane {
             segments,
             stored: None,
             windows: Windows::default(),
+        }
+    }
+
+    pub(crate) fn request(&self, job: &Job) -> KeyRequest {
+        KeyRequest {
+            job: job.clone(),
+            segments: self.segments.iter().map(|segment| segment.id).collect(),
         }
     }
 }

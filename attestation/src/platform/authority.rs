@@ -33,7 +33,7 @@ const ROOT_NAME: &str = "crypte SIMULATED platform, no hardware protection";
 const MODULE_ID: &str = "crypte-simulated-enclave";
 
 /// The root certificate and its private key, both in PEM form.
-#[derive(Serialize, Deserialize, Zeroize)]
+#[derive(Clone, Serialize, Deserialize, Zeroize)]
 pub(super) struct Root {
     pub(super) certificate: String,
     key: String,

@@ -65,7 +65,7 @@ impl Platform {
 
     /// [`create`](Self::create) with a given measurement, for tests that play several programs.
     pub fn create_as(dir: impl AsRef<Path>, code: Measurement) -> Result<Self, PlatformError> {
-        provision(dir.as_ref())?;
+        provision(dir.as_ref(), Root::generate()?)?;
         Self::open_as(dir, code)
     }
 
@@ -87,6 +87,12 @@ impl Platform {
         // The code is on record before it can ask for a key.
         platform.record_measurement()?;
         Ok(platform)
+    }
+
+    /// Makes another machine of the same maker in `dir`. It attests under the same root, and can
+    /// unseal nothing of this one's.
+    pub fn create_sibling(&self, dir: impl AsRef<Path>) -> Result<(), PlatformError> {
+        provision(dir.as_ref(), self.identity.root.clone())
     }
 
     /// The root certificate, for clients' policies.
@@ -167,7 +173,7 @@ impl fmt::Debug for Platform {
 }
 
 /// The identity is written last, so that a crash leaves a folder in which to start again.
-fn provision(dir: &Path) -> Result<(), PlatformError> {
+fn provision(dir: &Path, root: Root) -> Result<(), PlatformError> {
     files::create_folder(dir)?;
     let _lock = files::lock_folder(dir)?;
     if dir.join(IDENTITY_FILE).try_exists().map_err(io_at(dir))? {
@@ -177,7 +183,7 @@ fn provision(dir: &Path) -> Result<(), PlatformError> {
     let measurements = Vec::new();
     files::write_json(dir, HISTORY_FILE, &History { measurements })?;
     let identity = Identity {
-        root: Root::generate()?,
+        root,
         sealing_secret: rand::random(),
     };
     files::write_json(dir, IDENTITY_FILE, &identity)

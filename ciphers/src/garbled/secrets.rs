@@ -18,11 +18,11 @@ use crate::{Delta, Fp, Label, Tagged, Wires};
 pub struct MasterKey([u8; 32]);
 
 /// A dataset's MAC key α.
-#[derive(Clone, Zeroize, ZeroizeOnDrop)]
+#[derive(Clone, Serialize, Deserialize, Zeroize, ZeroizeOnDrop)]
 pub struct Alpha(Fp);
 
 /// The secrets of one segment.
-#[derive(Zeroize, ZeroizeOnDrop)]
+#[derive(Serialize, Deserialize, Zeroize, ZeroizeOnDrop)]
 pub struct SegmentKeys([u8; 32]);
 
 /// A table of labels or masks in a segment. Each has a PRF key of its own, because two values

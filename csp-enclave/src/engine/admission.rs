@@ -3,26 +3,33 @@
 use std::collections::{HashMap, HashSet};
 
 use crypte_ledger::{
-    Bar, DatasetId, Enrolment, Event, MAX_SEGMENT_ROWS, SegmentId, SignedRefusal, hash_for,
-    leaf_hash,
+    Bar, DatasetId, Enrolment, Event, Hash, MAX_SEGMENT_ROWS, MerkleLog, SegmentId, SignedRefusal,
+    hash_for, leaf_hash,
 };
 use crypte_messages::Bytes;
 use crypte_messages::csp::{Envelopes, Forecast, Merge, Place, Segment, Verdict};
+use crypte_messages::lanes::Claims;
 use crypte_programs::Purpose;
-use crypte_proofs::{EnvelopeError, Opened};
+use crypte_proofs::{EnvelopeError, HpkeKey, Opened};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
+use super::ticket::FORMAT;
 use super::{Books, Enclave, invitations};
 use crate::error::CspError;
 use crate::journal::{Fingerprint, Private};
-use crate::state::{Code, Dataset, Standing};
+use crate::keys::{Seal, Secret};
+use crate::state::{Code, Dataset, Fixed, Standing};
 
 /// What a well-formed envelope with a valid proof would use up.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Claim {
     pub(crate) encapsulation: Fingerprint,
     code: Fingerprint,
 }
+
+/// The leaf hash of each envelope of a batch, and its claim.
+type Checked = (Vec<[u8; 32]>, Vec<Result<Claim, EnvelopeError>>);
 
 /// The segment that a batch is becoming.
 pub(crate) struct Batch<'a> {
@@ -38,16 +45,43 @@ pub(crate) struct Batch<'a> {
 impl Enclave {
     /// Judges each envelope, and logs those it accepts as one segment.
     pub(crate) fn admit(&self, request: Envelopes) -> Result<Vec<Verdict>, CspError> {
-        self.fixed(&request.dataset)?;
-        let (claims, dataset) = (self.claims(&request)?, request.dataset);
+        let fixed = self.fixed(&request.dataset)?;
+        self.admit_checked(
+            fixed.id,
+            check(&fixed, &self.keys.hpke, &request.envelopes)?,
+        )
+    }
+
+    /// The same for envelopes that a lane has checked. Whether each is new is still decided here.
+    pub(crate) fn admit_claims(
+        &self,
+        Claims { dataset, sealed }: Claims,
+    ) -> Result<Vec<Verdict>, CspError> {
+        let checked = Seal::new(&self.claims_key(dataset).0).open(&sealed, FORMAT);
+        self.admit_checked(dataset, checked.ok_or(CspError::UnknownClaims)?)
+    }
+
+    pub(crate) fn claims_key(&self, dataset: DatasetId) -> Secret {
+        self.keys.secret(Purpose::Claims, dataset.bytes())
+    }
+
+    fn admit_checked(
+        &self,
+        dataset: DatasetId,
+        (leaves, claims): Checked,
+    ) -> Result<Vec<Verdict>, CspError> {
         // A record admitted N times is protected only at Nε, so checking and using up an
         // encapsulation is one step under the lock.
         self.with_books(|books| {
             let (verdicts, Batch { encapsulations, codes, .. }) = Batch::of(books, dataset, claims)?;
             if !encapsulations.is_empty() {
-                let judged = request.envelopes.iter().zip(&verdicts);
-                let accepted = judged.filter(|(_, verdict)| matches!(verdict, Verdict::Admitted(_)));
-                let (segment, rows) = (root(accepted.map(|(envelope, _)| envelope)), encapsulations.len() as u64);
+                let mut accepted = MerkleLog::new();
+                for (leaf, verdict) in leaves.into_iter().zip(&verdicts) {
+                    if matches!(verdict, Verdict::Admitted(_)) {
+                        accepted.push_hash(Hash(leaf));
+                    }
+                }
+                let (segment, rows) = (SegmentId(accepted.root()), encapsulations.len() as u64);
                 let private = Private::Admitted { encapsulations, codes: codes.into_keys().collect() };
                 books.log(Event::SegmentAdmitted { dataset, segment, rows }, private)?;
                 tracing::info!(%dataset, rows, refused = verdicts.len() as u64 - rows, "segment admitted");
@@ -59,7 +93,8 @@ impl Enclave {
     /// Judges each envelope, and logs nothing. An owner seals a record again on a signed refusal, so
     /// one must be final: each code that passes is first reserved for its envelope, for good.
     pub(crate) fn screen(&self, request: Envelopes) -> Result<Vec<Forecast>, CspError> {
-        let (claims, dataset) = (self.claims(&request)?, request.dataset);
+        let (fixed, dataset) = (self.of_any_mode(&request.dataset)?, request.dataset);
+        let (leaves, claims) = check(&fixed, &self.keys.hpke, &request.envelopes)?;
         let (verdicts, logged) = self.with_books(|books| {
             // A superseded copy would not know of codes issued since.
             books.journal.check_current()?;
@@ -72,31 +107,18 @@ impl Enclave {
             }
             Ok((verdicts, books.state.log.len()))
         })?;
-        let forecast = |(verdict, envelope): (Verdict, &Bytes)| match verdict {
+        let forecast = |(verdict, leaf)| match verdict {
             Verdict::Replayed(place) if place.entry < logged => Forecast::Admitted(place),
             Verdict::Admitted(_) | Verdict::Replayed(_) => Forecast::Acceptable,
             Verdict::Invalid(reason) => Forecast::Invalid(reason),
             Verdict::Barred(bar) => Forecast::Barred(SignedRefusal::new(
                 &self.keys.signing,
                 dataset,
-                leaf_hash(envelope),
+                Hash(leaf),
                 bar,
             )),
         };
-        Ok(verdicts
-            .into_iter()
-            .zip(&request.envelopes)
-            .map(forecast)
-            .collect())
-    }
-
-    fn claims(&self, request: &Envelopes) -> Result<Vec<Result<Claim, EnvelopeError>>, CspError> {
-        if request.envelopes.len() > MAX_SEGMENT_ROWS {
-            return Err(CspError::SegmentTooLarge);
-        }
-        let fixed = self.of_any_mode(&request.dataset)?;
-        let claim = |envelope: &Bytes| Claim::of(fixed.terms.open(&self.keys.hpke, envelope)?);
-        Ok(request.envelopes.par_iter().map(claim).collect())
+        Ok(verdicts.into_iter().zip(leaves).map(forecast).collect())
     }
 
     /// Replaces live segments by one of the same envelopes, which gets secrets of its own.
@@ -138,6 +160,27 @@ impl Enclave {
             Ok(Segment { id, rows, entry })
         })
     }
+}
+
+/// The slow half of admission, which needs no books.
+fn check(dataset: &Fixed, key: &HpkeKey, envelopes: &[Bytes]) -> Result<Checked, CspError> {
+    if envelopes.len() > MAX_SEGMENT_ROWS {
+        return Err(CspError::SegmentTooLarge);
+    }
+    let check = |envelope: &Bytes| {
+        let opened = dataset.terms.open(key, envelope);
+        (leaf_hash(envelope).0, opened.and_then(Claim::of))
+    };
+    Ok(envelopes.par_iter().map(check).unzip())
+}
+
+/// [`check`], for [`Enclave::admit_claims`].
+pub(crate) fn seal_claims(
+    dataset: &Fixed,
+    (hpke, seal): (&HpkeKey, &Secret),
+    envelopes: &[Bytes],
+) -> Result<Vec<u8>, CspError> {
+    Ok(Seal::new(&seal.0).seal(&check(dataset, hpke, envelopes)?, FORMAT))
 }
 
 pub(crate) fn root<'a>(envelopes: impl Iterator<Item = &'a Bytes>) -> SegmentId {

@@ -20,7 +20,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, SystemTime};
 
-pub(crate) use admission::{Batch, Claim, root};
+pub(crate) use admission::{Batch, Claim, root, seal_claims};
 use crypte_attestation::Platform;
 use crypte_ciphers::garbled::MasterKey;
 use crypte_ledger::{CspKeys, DatasetId, Entry, Event, Statement};
@@ -38,15 +38,16 @@ use crate::state::{Fixed, State};
 
 const HOUR: u64 = 3600;
 
+/// Held while planning, as a program at the limits takes some 150 MB to plan or refuse.
+pub(crate) static PLANNER: Mutex<()> = Mutex::new(());
+
 pub(crate) struct Enclave {
     pub(crate) keys: Keys,
     /// Signalled once the journal can take no more records.
     pub(crate) halted: Notify,
-    platform: Arc<Platform>,
+    pub(crate) platform: Arc<Platform>,
     pub(crate) limits: Limits,
     books: Mutex<Books>,
-    /// Held while planning, as a program at the limits takes some 150 MB to plan or refuse.
-    planner: Mutex<()>,
     /// How often noise has been drawn for a job since the start.
     draws: AtomicU64,
     /// The rows that its operator lets go without their tokens. A restart forgets them.
@@ -100,7 +101,6 @@ impl Enclave {
             platform,
             limits,
             books: Mutex::new(books),
-            planner: Mutex::new(()),
             draws: AtomicU64::new(0),
             removable: Mutex::default(),
         })
@@ -130,7 +130,7 @@ impl Enclave {
         program: &Program,
         shortcuts: &Shortcuts,
     ) -> Result<Plan, CspError> {
-        let _alone = self.planner.lock();
+        let _alone = PLANNER.lock();
         Ok(Plan::new(&dataset.manifest.schema, program, shortcuts)?)
     }
 
@@ -139,7 +139,7 @@ impl Enclave {
         dataset: &Fixed,
         table: &Precomputation,
     ) -> Result<Plan, CspError> {
-        let _alone = self.planner.lock();
+        let _alone = PLANNER.lock();
         Ok(table.plan(&dataset.manifest.schema)?)
     }
 
@@ -148,7 +148,7 @@ impl Enclave {
         dataset: &Fixed,
         statement: &Statement,
     ) -> Result<Plan, CspError> {
-        let _alone = self.planner.lock();
+        let _alone = PLANNER.lock();
         Ok(statement.plan(&dataset.manifest.schema)?)
     }
 

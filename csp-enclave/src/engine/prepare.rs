@@ -39,7 +39,7 @@ impl Enclave {
                     (
                         size,
                         dataset.segments_at(size),
-                        dataset.counts_for(&plan, size),
+                        dataset.counts_for(plan.shortcuts(), size),
                     )
                 })
                 .ok_or(CspError::Undeclared)

@@ -8,7 +8,7 @@ use crypte_ciphers::Tagged;
 use crypte_ledger::{DatasetId, Hash, JobId, Rejection, Statement, leaf_hash};
 use crypte_messages::Bytes;
 use crypte_messages::csp::{Job, MAX_PARTS, Segment};
-use crypte_programs::Plan;
+use crypte_programs::{Plan, Purpose};
 use crypte_proofs::shares::Shares;
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
@@ -16,10 +16,11 @@ use zeroize::Zeroizing;
 use super::withdrawal::check_current;
 use super::{Enclave, now};
 use crate::error::CspError;
+use crate::keys::{Seal, Secret};
 use crate::state::{Fixed, Outcome};
 
 /// Sealed with every ticket and part, so that another release's layout can never be misread.
-const FORMAT: &[u8] = b"1";
+pub(super) const FORMAT: &[u8] = b"1";
 
 /// What the CSP fixed when it prepared a job.
 #[derive(Serialize, Deserialize)]
@@ -56,6 +57,21 @@ pub(crate) struct Checked {
     pub(crate) segments: Vec<Segment>,
 }
 
+impl Ticket {
+    fn check(&self, statement: &Statement) -> Result<(), CspError> {
+        (leaf_hash(&statement.to_bytes()) == self.statement)
+            .then_some(())
+            .ok_or(CspError::Rejected(Rejection::StatementChanged))
+    }
+}
+
+impl Part {
+    /// A part opens only under its own job's id, and a job id belongs to one plan.
+    pub(crate) fn seal(&self, key: &Secret, job: JobId) -> Vec<u8> {
+        Seal::new(&key.0).seal(self, &[FORMAT, job.bytes()].concat())
+    }
+}
+
 impl Enclave {
     pub(crate) fn issue(&self, statement: Statement, expires: u64) -> Job {
         let ticket = Ticket {
@@ -79,15 +95,18 @@ impl Enclave {
 
     /// Checks a job that has had no attempt yet.
     pub(crate) fn check_open(&self, job: Job) -> Result<Checked, CspError> {
+        self.check(&self.ticket_if_open(&job)?, job.statement)
+    }
+
+    /// The same without planning it.
+    pub(crate) fn ticket_if_open(&self, job: &Job) -> Result<Ticket, CspError> {
         let ticket = self.open_ticket(&job.ticket)?;
-        match self.outcome(&ticket)? {
-            None => {
-                let job = self.check(&ticket, job.statement)?;
-                self.with_books(|books| check_current(books, &job.statement))?;
-                Ok(job)
-            }
-            Some(_) => Err(CspError::JobClosed),
+        if self.outcome(&ticket)?.is_some() {
+            return Err(CspError::JobClosed);
         }
+        ticket.check(&job.statement)?;
+        self.with_books(|books| check_current(books, &job.statement))?;
+        Ok(ticket)
     }
 
     /// How the job ended. `None` if it is open, which it stays only until it expires.
@@ -99,9 +118,7 @@ impl Enclave {
     }
 
     pub(crate) fn check(&self, ticket: &Ticket, statement: Statement) -> Result<Checked, CspError> {
-        if leaf_hash(&statement.to_bytes()) != ticket.statement {
-            return Err(CspError::Rejected(Rejection::StatementChanged));
-        }
+        ticket.check(&statement)?;
         let (dataset, segments) = self.with_books(|books| {
             let dataset = books.state.dataset(&statement.dataset)?;
             Ok((dataset.fixed.clone(), dataset.segments_of(&statement)))
@@ -116,15 +133,18 @@ impl Enclave {
         })
     }
 
-    /// A part opens only under its own job's id, and a job id belongs to one plan.
+    pub(crate) fn part_key(&self, job: JobId) -> Secret {
+        self.keys.secret(Purpose::JobPart, job.bytes())
+    }
+
     pub(crate) fn seal_part(&self, job: JobId, part: &Part) -> Vec<u8> {
-        self.keys.parts.seal(part, &[FORMAT, job.bytes()].concat())
+        part.seal(&self.part_key(job), job)
     }
 
     pub(crate) fn open_part(&self, job: JobId, sealed: &[u8]) -> Option<Part> {
-        self.keys
-            .parts
-            .open(sealed, &[FORMAT, job.bytes()].concat())
+        let context = [FORMAT, job.bytes()].concat();
+        (Seal::new(&self.part_key(job).0).open(sealed, &context))
+            .or_else(|| self.keys.old_parts.open(sealed, &context))
     }
 
     /// The masks of the job's cells, if `parts` cover each of its segments exactly once.

@@ -28,7 +28,11 @@ pub(super) const DECODER: Decoder = Decoder {
     name: "segment",
     samples: || {
         let (master, mut stream) = (MasterKey::random(&mut rng()), Vec::new());
-        let (keys, envelope) = ((&master, &*HPKE), samples::submission().envelope);
+        let (secrets, envelope) = (
+            master.segment(&HASH.0, &HASH.0),
+            samples::submission().envelope,
+        );
+        let keys = (&secrets, master.alpha(&HASH.0), &*HPKE);
         admission::send(&TERMS, keys, &HASH.0, &[&envelope], &mut stream, &mut rng()).unwrap();
         let mut table = header();
         table.extend(1..=16 * 11);

@@ -9,6 +9,7 @@ use crypte_messages::csp::{
     DatasetState, Envelopes, Job, KeyRequest, Merge, NewDataset, Place, Precompute, Prepare,
     PrepareIndex, ProvenJob, RoundRequest, Segment, Verdict, read_part, write_part,
 };
+use crypte_messages::lanes::LaneRequest;
 use crypte_messages::public::{Acknowledgement, Submissions};
 use crypte_messages::{Bytes, Refusal};
 use crypte_programs::{BinCounts, Mode, Plan, Schema};
@@ -104,6 +105,13 @@ const MESSAGES: &[Message] = &[
             "0.5".parse().unwrap(),
             Mode::Verified,
         ))
+    }),
+    (plain::<LaneRequest>, || {
+        let tally = json!({ "dataset": HASH, "table": samples::precomputation(), "segment": HASH });
+        vec![
+            to_json(&json!({ "claims": { "dataset": HASH, "envelopes": [blob()] } })),
+            to_json(&json!({ "totals": tally })),
+        ]
     }),
     (plain::<KeyRequest>, || {
         one(json!({ "job": job(), "segments": [HASH] }))

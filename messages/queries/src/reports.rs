@@ -93,6 +93,9 @@ pub struct Explanation {
     pub rows_scanned: u64,
     /// The bytes that the CSP would stream to the AS.
     pub bytes_streamed: u64,
+    /// The lanes that its scan would run in, if it would run on a cluster.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lanes: Option<u64>,
     /// The dataset's budget now.
     pub budget_left: Budget,
     /// Its budget afterwards, or `None` if that is too small.
@@ -215,6 +218,7 @@ impl Explanation {
             rows_covered,
             rows_scanned: 0,
             bytes_streamed: 0,
+            lanes: None,
             budget_left,
             budget_after: Some(budget_left),
             share_left: None,

@@ -16,10 +16,16 @@ pub struct RunningJob {
     pub dataset: String,
     /// How long it has run.
     pub seconds: f64,
-    /// From 0 to 1. Only `paillier` jobs report it.
+    /// From 0 to 1. Only long jobs report it.
     pub done: Option<f64>,
     /// An estimate, where there is a `done`.
     pub seconds_left: Option<f64>,
+    /// The lanes of its scan, if that runs on a cluster.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lanes: Option<u64>,
+    /// How many of those have ended.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lanes_done: Option<u64>,
 }
 
 /// Asks to cancel a running request.

@@ -13,15 +13,27 @@ use serde_json::Value;
 
 pub(crate) const CSP: &str = "csp-enclave";
 pub(crate) const AS: &str = "as-node";
+const RAY: &str = "Ray";
+const LOCAL_RAY: &str = include_str!("local_ray.py");
 
-/// A running deployment. Dropping it stops the AS, then the CSP.
+/// A running deployment. Dropping it stops the AS, then the cluster, then the CSP.
 pub(crate) struct Trial {
     analytics: Server,
+    /// Ray and the CSP's workers. The deployment outlives any of them.
+    _cluster: Vec<Server>,
     csp: Server,
     dir: PathBuf,
     log_level: String,
     pub(crate) operator: Config,
     pub(crate) public: Config,
+}
+
+/// How a trial spreads its work.
+#[derive(Debug, Default, clap::Args)]
+pub(crate) struct Spread {
+    /// Also start a local Ray cluster of N nodes, and N workers of the CSP; it needs Python with Ray
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=64))]
+    workers: Option<u8>,
 }
 
 struct Server {
@@ -34,6 +46,15 @@ struct Server {
 impl Trial {
     /// Creates or reopens the deployment in `dir`, and writes its two configs there.
     pub(crate) fn start(dir: &Path, port: u16, log_level: &str) -> Result<Self, Failure> {
+        Self::start_with(dir, port, log_level, &Spread::default())
+    }
+
+    pub(crate) fn start_with(
+        dir: &Path,
+        port: u16,
+        log_level: &str,
+        spread: &Spread,
+    ) -> Result<Self, Failure> {
         let (csp_dir, as_dir) = (dir.join("csp"), dir.join("as"));
         let command = |name, step, folder: &Path| command(dir, log_level, name, step, folder);
 
@@ -54,11 +75,24 @@ impl Trial {
             &as_dir.join("link.toml"),
             Readers::Owner,
         )?;
-        let analytics = Server::start(
-            AS,
-            command(AS, "serve", &as_dir)?.args(["--console-port", "0"]),
-            port,
-        )?;
+        let (mut serve, mut cluster) = (command(AS, "serve", &as_dir)?, Vec::new());
+        if let Some(workers) = spread.workers {
+            let (folder, address) = (dir.join("worker"), csp.address());
+            let mut init = command(CSP, "init-worker", &csp_dir)?;
+            run(CSP, init.args(["--address", address, "--out"]).arg(&folder))?;
+            for _ in 0..workers {
+                let worker = Server::start(CSP, &mut command(CSP, "worker", &folder)?, 0)?;
+                serve.args(["--csp-worker", worker.address()]);
+                cluster.push(worker);
+            }
+            let mut python = crypte_as_node::python();
+            let ray = Server::spawn(RAY, python.args(["-c", LOCAL_RAY, &workers.to_string()]))?;
+            let environment = ray.ready["environment"].as_object().into_iter().flatten();
+            serve.envs(environment.filter_map(|(name, value)| Some((name, value.as_str()?))));
+            serve.args(["--ray", ray.address()]);
+            cluster.push(ray);
+        }
+        let analytics = Server::start(AS, serve.args(["--console-port", "0"]), port)?;
         Ok(Self {
             operator: analytics.readdress(
                 &as_dir.join("operator.toml"),
@@ -71,6 +105,7 @@ impl Trial {
                 Readers::Everyone,
             )?,
             analytics,
+            _cluster: cluster,
             csp,
             dir: dir.into(),
             log_level: log_level.into(),
@@ -82,8 +117,9 @@ impl Trial {
         &mut self,
         change: impl FnOnce(&Path) -> std::io::Result<()>,
     ) -> Result<(), Failure> {
-        let address = self.csp.ready["ready"].as_str().unwrap_or_default();
-        let port = address
+        let port = self
+            .csp
+            .address()
             .rsplit(':')
             .next()
             .and_then(|port| port.parse().ok())
@@ -126,7 +162,12 @@ impl Server {
             "--listen",
             &format!("127.0.0.1:{port}"),
         ]);
-        // In a group of its own, so that Ctrl-C reaches only us and we stop the two in order.
+        Self::spawn(name, command)
+    }
+
+    /// Starts a command that prints a line of JSON once it is ready, and stops with its input.
+    fn spawn(name: &'static str, command: &mut Command) -> Result<Self, Failure> {
+        // In a group of its own, so that Ctrl-C reaches only us and we stop them in order.
         let mut process = command
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -147,10 +188,14 @@ impl Server {
         }
     }
 
+    fn address(&self) -> &str {
+        self.ready["ready"].as_str().unwrap_or_default()
+    }
+
     /// Copies a config, with the address that this server got.
     fn readdress(&self, from: &Path, to: &Path, readers: Readers) -> Result<Config, Failure> {
         let mut config = Config::load(from)?;
-        config.address = self.ready["ready"].as_str().unwrap_or_default().into();
+        config.address = self.address().into();
         crypte_disk::write(to, config.to_toml().as_bytes(), readers)
             .map_err(|error| Failure::unwritable(to, error))?;
         Ok(config)
@@ -173,10 +218,10 @@ fn command(
 ) -> Result<Command, Failure> {
     let mut command = Command::new(std::env::current_exe().map_err(cannot_run(name))?);
     command.args([name, step, "--dir"]).arg(folder);
-    if name == CSP {
+    if name == CSP && step != "worker" {
         command.arg("--platform").arg(dir.join("platform"));
     }
-    if step == "serve" {
+    if matches!(step, "serve" | "worker") {
         command.args(["--log-level", log_level]);
     }
     Ok(command)

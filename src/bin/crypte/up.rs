@@ -12,7 +12,7 @@ use serde_json::json;
 use tokio::time::timeout;
 
 use crate::forms::Forms;
-use crate::trial::Trial;
+use crate::trial::{Spread, Trial};
 
 const DEFAULT_PORT: u16 = 7700;
 /// How often to look whether a server has ended.
@@ -33,6 +33,8 @@ pub(crate) struct Up {
     #[arg(long, env = "CRYPTE_LOG", default_value = "warn", value_name = "LEVEL")]
     log_level: String,
     #[command(flatten)]
+    spread: Spread,
+    #[command(flatten)]
     lifetime: Lifetime,
 }
 
@@ -40,7 +42,7 @@ impl Up {
     pub(crate) fn run(self, format: Format) -> Result<(), Failure> {
         self.lifetime.run(async |stop| {
             let port = self.port.unwrap_or_else(|| self.usual_port());
-            let mut trial = Trial::start(&self.dir, port, &self.log_level)?;
+            let mut trial = Trial::start_with(&self.dir, port, &self.log_level, &self.spread)?;
             self.announce(&trial, format)?;
             let module =
                 form::module().inspect_err(|error| note(&format!("No forms for owners: {error}.")));

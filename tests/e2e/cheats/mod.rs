@@ -21,6 +21,7 @@ mod threat_model;
 mod timing;
 mod verdicts;
 mod withdrawal;
+mod workers;
 
 use crypte_messages::Code;
 use crypte_transport::Error;

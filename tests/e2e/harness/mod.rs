@@ -81,6 +81,32 @@ impl Site {
         site
     }
 
+    /// Starts a worker of the CSP.
+    pub(crate) fn worker(&self) -> Server {
+        self.run(
+            "csp-enclave init-worker --dir csp --platform platform --out worker",
+            &[],
+        )
+        .ok();
+        let [address, _] = free_addresses();
+        let mut worker = Server::new(
+            self.folder.path(),
+            "csp-enclave",
+            address,
+            &["--dir", "worker"],
+        );
+        worker.subcommand = "worker";
+        worker.start();
+        worker
+    }
+
+    /// Restarts the AS with these arguments in place of its earlier ones.
+    pub(crate) fn serve_with(&mut self, arguments: &str) {
+        let words = "--dir as".split(' ').chain(arguments.split_whitespace());
+        self.analytics.arguments = words.map(Into::into).collect();
+        self.analytics.restart();
+    }
+
     pub(crate) fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }

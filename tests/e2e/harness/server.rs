@@ -14,7 +14,10 @@ pub(crate) struct Server {
     pub(crate) address: SocketAddr,
     folder: PathBuf,
     name: &'static str,
-    arguments: Vec<String>,
+    /// `serve`, unless it is a worker.
+    pub(crate) subcommand: &'static str,
+    pub(crate) arguments: Vec<String>,
+    pub(crate) environment: Vec<(String, String)>,
     process: Option<Child>,
 }
 
@@ -44,6 +47,8 @@ impl Server {
             folder: folder.into(),
             name,
             arguments: arguments.iter().map(|&argument| argument.into()).collect(),
+            subcommand: "serve",
+            environment: Vec::new(),
             process: None,
         }
     }
@@ -58,12 +63,13 @@ impl Server {
         let mut command = super::command(&self.folder, self.name);
         command
             .args([
-                "serve",
+                self.subcommand,
                 "--stop-with-stdin",
                 "--listen",
                 &self.address.to_string(),
             ])
-            .args(&self.arguments);
+            .args(&self.arguments)
+            .envs(self.environment.clone());
         command
     }
 

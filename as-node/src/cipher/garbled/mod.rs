@@ -1,5 +1,6 @@
 //! The `garbled` cipher: a label for each cell of each row, and the CSP's garbled tables for each job.
 
+mod build;
 mod keys;
 mod scan;
 mod tables;
@@ -9,7 +10,7 @@ use crypte_messages::csp::{Job, Segment};
 use crypte_programs::{Plan, Precomputation};
 use crypte_queries::Explanation;
 use keys::key_bytes;
-pub(crate) use tables::Stored;
+pub(crate) use tables::{Stored, Tables};
 
 use super::{Cipher, Totals};
 use crate::error::NodeError;
@@ -38,10 +39,10 @@ impl Cipher for Garbled<'_> {
             cells: vec![Tagged::default(); plan.cell_count()],
             parts: Vec::new(),
         };
-        for lane in self.node.side_by_side(lanes, |position, lane| {
-            self.node
-                .evaluate_lane(self.dataset, plan, job, (position, lane), watch)
-        })? {
+        for lane in self
+            .node
+            .evaluate_lanes(self.dataset, (plan, job), lanes, watch)?
+        {
             sum.cells
                 .iter_mut()
                 .zip(lane.cells)
@@ -70,6 +71,7 @@ impl Cipher for Garbled<'_> {
         plan: &Plan,
         explanation: &mut Explanation,
     ) -> Result<(), NodeError> {
+        let mut to_scan = explanation.rows_scanned * plan.scan().bytes_per_row();
         let keys = asked
             .query
             .program()
@@ -77,9 +79,16 @@ impl Cipher for Garbled<'_> {
         if let Some(ahead) = keys.transpose()?.flatten() {
             let (bytes, rows) = (key_bytes(plan, &ahead.lanes), ahead.job.statement.rows);
             explanation.bytes_streamed = explanation.bytes_streamed.saturating_sub(bytes);
+            to_scan = to_scan.saturating_sub(bytes);
             explanation.optimisations.push(format!(
                 "offline processing: uses a prepared evaluation key for {rows} of the rows"
             ));
+        }
+        if let Some(cluster) = self.node.cluster(self.dataset) {
+            let segments = self.node.state(self.dataset)?.segments.len();
+            explanation.lanes = cluster
+                .lanes(plan, segments, to_scan)
+                .map(|lanes| lanes as u64);
         }
         Ok(())
     }

@@ -1,38 +1,78 @@
-//! Evaluating the CSP's garbled tables over a lane's segments.
+//! Evaluating a job's lanes, here or on the cluster.
 
 use std::io::Read;
-use std::ops::Range;
 
-use crypte_ciphers::Tagged;
-use crypte_ciphers::garbled::{Evaluator, Sums};
-use crypte_messages::csp::{Job, KeyRequest, Segment, read_part};
+use crypte_messages::csp::Job;
 use crypte_programs::Plan;
 use crypte_transport::Stream;
 
-use super::Stored;
-use crate::job::Watch;
-
+use super::key_bytes;
+use super::tables::window_of;
 use crate::cipher::Totals;
 use crate::error::NodeError;
-use crate::node::{Dataset, Node, damaged};
-use crate::store::{Lane, Windows};
+use crate::job::{Watch, at_most};
+use crate::node::{Dataset, Node};
+use crate::store::Lane;
 
 impl Node {
     pub(crate) fn fetch_key(&self, job: &Job, lane: &Lane) -> Result<Stream, NodeError> {
-        let segments = lane.segments.iter().map(|segment| segment.id).collect();
-        Ok(self.link.client()?.key(&KeyRequest {
-            job: job.clone(),
-            segments,
-        })?)
+        Ok(self.link.client()?.key(&lane.request(job))?)
     }
 
-    pub(super) fn evaluate_lane(
+    /// The totals of each lane. The cluster deals those with no stored key afresh, if they are worth it.
+    pub(super) fn evaluate_lanes(
+        &self,
+        dataset: &Dataset,
+        (plan, job): (&Plan, &Job),
+        lanes: &[Lane],
+        watch: &Watch<'_>,
+    ) -> Result<Vec<Totals>, NodeError> {
+        let here = |lanes| {
+            self.side_by_side(lanes, |position, lane| {
+                self.with_files(dataset, plan, lane, watch, || {
+                    let scan = |key: &mut dyn Read| {
+                        let tables = self.tables(dataset);
+                        watch.reading(key, |key| tables.scan(plan, &job.statement, lane, key))
+                    };
+                    match self.stored_key(job, position, lane)? {
+                        Some(key) => key.evaluate(scan),
+                        None => scan(&mut self.fetch_key(job, lane)?),
+                    }
+                })
+            })
+        };
+        let (stored, fresh) = lanes.split_at(lanes.partition_point(|lane| lane.stored.is_some()));
+        let cluster = self
+            .cluster(dataset)
+            .filter(|_| job.statement.index.is_none());
+        let dealt = cluster.and_then(|cluster| cluster.deal(plan, fresh, key_bytes(plan, fresh)));
+        let Some((cluster, dealt)) = cluster.zip(dealt) else {
+            return here(lanes);
+        };
+
+        let segments = Vec::from_iter(dealt.iter().flat_map(|lane| lane.segments.clone()));
+        self.build_segments(dataset, &segments, &plan.shortcuts().precomputed)?;
+        let mut totals = here(stored)?;
+        watch.expect_lanes(dealt.len() as u64);
+        totals.extend(at_most(
+            cluster.scans_at_once(),
+            &dealt,
+            |position, lane| {
+                let scan = || cluster.scan((plan, job), lane, (position, dealt.len()), watch);
+                (self.with_files(dataset, plan, lane, watch, scan)).inspect(|_| watch.advance(1))
+            },
+        )?);
+        Ok(totals)
+    }
+
+    /// Runs `scan` once the files that it reads are there, and again if it finds one damaged.
+    fn with_files(
         &self,
         dataset: &Dataset,
         plan: &Plan,
-        job: &Job,
-        (position, lane): (usize, &Lane),
+        lane: &Lane,
         watch: &Watch<'_>,
+        scan: impl Fn() -> Result<Totals, NodeError>,
     ) -> Result<Totals, NodeError> {
         let tables = &plan.shortcuts().precomputed;
         for segment in lane.segments.chunks(1) {
@@ -46,82 +86,7 @@ impl Node {
                     self.sort_segment(dataset, attribute, segment)?;
                 }
             }
-            let evaluate = |key: &mut dyn Read| {
-                watch.reading(key, |key| self.evaluate(dataset, plan, job, lane, key))
-            };
-            match self.stored_key(job, position, lane)? {
-                Some(key) => key.evaluate(evaluate),
-                None => evaluate(&mut self.fetch_key(job, lane)?),
-            }
+            scan()
         })
     }
-
-    fn evaluate(
-        &self,
-        dataset: &Dataset,
-        plan: &Plan,
-        Job { statement, .. }: &Job,
-        lane: &Lane,
-        key: impl Read,
-    ) -> Result<Totals, NodeError> {
-        let (mut evaluator, mut cells) = (Evaluator::new(key)?, Vec::new());
-        let mut add_up =
-            |plan, segments| self.add_up(&mut evaluator, dataset, plan, segments, &lane.windows);
-        if statement.index.is_some() {
-            // An index's cells are those of each segment in turn.
-            let histogram = Plan::new(
-                &dataset.manifest.schema,
-                &statement.program,
-                &statement.shortcuts,
-            )?;
-            for segment in lane.segments.chunks(1) {
-                cells.extend(add_up(&histogram, segment)?);
-            }
-        } else {
-            cells = add_up(plan, &lane.segments)?;
-        }
-        Ok(Totals {
-            cells,
-            parts: vec![read_part(evaluator.stream())?],
-        })
-    }
-
-    /// The AS's side of `plan`'s cells over `segments`.
-    pub(super) fn add_up(
-        &self,
-        evaluator: &mut Evaluator<impl Read>,
-        dataset: &Dataset,
-        plan: &Plan,
-        segments: &[Segment],
-        windows: &Windows,
-    ) -> Result<Vec<Tagged>, NodeError> {
-        let mut sums = Sums::new(&dataset.manifest.schema, plan);
-        for &segment in segments {
-            if let Some((attribute, rows)) = window_of(plan, windows, segment) {
-                let sorted = self.open_sorted(dataset, attribute, segment)?;
-                let load = |column, rows| sorted.column(column, rows).map_err(damaged(segment));
-                sums.add_rows(evaluator, rows, load)?;
-                continue;
-            }
-            let cells = self.open_table(dataset, segment, Stored::Cells)?;
-            sums.add_totals(&cells.totals().map_err(damaged(segment))?);
-            for (position, table) in plan.shortcuts().precomputed.iter().enumerate() {
-                let totals = self
-                    .open_table(dataset, segment, Stored::Precomputed(table))?
-                    .totals_at(sums.cells_read(position).iter().copied());
-                sums.add_precomputed(position, &totals.map_err(damaged(segment))?);
-            }
-            let load = |column, rows| cells.column(column, rows).map_err(damaged(segment));
-            sums.add_rows(evaluator, 0..segment.rows as usize, load)?;
-        }
-        Ok(sums.cells())
-    }
-}
-
-/// The attribute of the sorted copy that `plan` reads in place of `segment`, and the places in it.
-fn window_of(plan: &Plan, windows: &Windows, segment: Segment) -> Option<(usize, Range<usize>)> {
-    Some((
-        plan.shortcuts().window?.attribute,
-        windows.0.get(&segment.id)?.clone(),
-    ))
 }

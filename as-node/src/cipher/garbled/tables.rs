@@ -1,146 +1,172 @@
-//! A segment's files: its labels, and its totals of each precomputed cross product.
+//! A segment's files, and the AS's side of each stream that reads or makes one. None of it needs
+//! the catalogue, so it runs in the AS and on a cluster alike.
 
-use std::path::PathBuf;
+use std::io::Read;
+use std::ops::Range;
 
 use crypte_ciphers::Tagged;
+use crypte_ciphers::garbled::{Evaluator, Sums};
+use crypte_ledger::{Statement, leaf_hash};
+use crypte_messages::Bytes;
+use crypte_messages::csp::{Segment, read_part};
+use crypte_programs::{Plan, Precomputation, Schema};
+use crypte_proofs::{Terms, admission};
 
-use crypte_ciphers::garbled::Evaluator;
-use crypte_ledger::leaf_hash;
-use crypte_messages::csp::{Envelopes, Precompute, Segment};
-use crypte_programs::Precomputation;
-use crypte_proofs::admission;
-
+use crate::cipher::Totals;
 use crate::error::NodeError;
-use crate::store::{Shape, TableReader, TableWriter, Windows};
-
-use crate::node::{Dataset, Node, damaged, lock};
+use crate::node::damaged;
+use crate::store::{Lane, Shape, Shelf, TableReader, Windows};
 
 /// One of a segment's files.
 #[derive(Clone, Copy)]
 pub(crate) enum Stored<'a> {
     Cells,
     Precomputed(&'a Precomputation),
+    /// The copy that is sorted by this attribute.
+    Sorted(usize),
 }
 
-impl Node {
-    pub(crate) fn open_table(
-        &self,
-        dataset: &Dataset,
+/// The files of one dataset.
+#[derive(Clone, Copy)]
+pub(crate) struct Tables<'a> {
+    pub(crate) shelf: &'a Shelf,
+    pub(crate) schema: &'a Schema,
+}
+
+impl Tables<'_> {
+    pub(crate) fn open(
+        self,
         segment: Segment,
         table: Stored<'_>,
     ) -> Result<TableReader, NodeError> {
-        let (path, shape) = self.file_of(dataset, segment, table);
-        TableReader::open(&path, shape).map_err(damaged(segment))
+        let (name, shape) = self.file_of(segment, table);
+        self.shelf.read(&name, shape).map_err(damaged(segment))
     }
 
-    pub(super) fn build_segment(
-        &self,
-        dataset: &Dataset,
+    pub(crate) fn write_labels(
+        self,
+        terms: &Terms,
         segment: Segment,
-        tables: &[Precomputation],
+        openings: &[Bytes],
+        stream: impl Read,
     ) -> Result<(), NodeError> {
-        for table in [Stored::Cells]
-            .into_iter()
-            .chain(tables.iter().map(Stored::Precomputed))
-        {
-            let (path, shape) = self.file_of(dataset, segment, table);
-            if path.exists() {
-                continue;
-            }
-            // A transfer uses every core by itself. A precomputation's segments go side by side.
-            let _alone = matches!(table, Stored::Cells).then(|| lock(&dataset.building));
-            let _turn = self.writing.take(path.clone());
-            if !path.exists() {
-                let writer = TableWriter::new(&path, shape)?;
-                let totals = match table {
-                    Stored::Cells => self.fetch_labels(dataset, segment, &writer)?,
-                    Stored::Precomputed(table) => self.tally(dataset, segment, table)?,
-                };
-                writer.finish(&totals)?;
-            }
-        }
-        Ok(())
+        let openings: Result<Vec<_>, _> = openings.iter().map(|one| terms.opening(one)).collect();
+        let openings = openings.map_err(|_| NodeError::SubmissionsLost(segment.id))?;
+        let (name, shape) = self.file_of(segment, Stored::Cells);
+        self.shelf.write(&name, shape, |writer| {
+            admission::receive(
+                terms,
+                segment.id.bytes(),
+                &openings,
+                stream,
+                |column, rows, labels| Ok(writer.column(column, rows.start, labels)?),
+            )
+        })
     }
 
-    fn fetch_labels(
-        &self,
-        dataset: &Dataset,
-        segment: Segment,
-        writer: &TableWriter<'_>,
-    ) -> Result<Vec<Tagged>, NodeError> {
-        let (ids, envelopes) = self.envelopes_of(dataset, segment)?;
-        let opening = |id| {
-            let opening = self.store.opening(id)?;
-            let opening = opening.and_then(|bytes| dataset.terms.opening(&bytes).ok());
-            opening.ok_or(NodeError::SubmissionsLost(segment.id))
-        };
-        let openings = ids
-            .into_iter()
-            .map(opening)
-            .collect::<Result<Vec<_>, _>>()?;
-        let stream = self.link.client()?.labels(&Envelopes {
-            dataset: dataset.id,
-            envelopes,
-        })?;
-        admission::receive(
-            &dataset.terms,
-            segment.id.bytes(),
-            &openings,
-            stream,
-            |column, rows, labels| Ok(writer.column(column, rows.start, labels)?),
-        )
-    }
-
-    fn tally(
-        &self,
-        dataset: &Dataset,
+    pub(crate) fn write_totals(
+        self,
         segment: Segment,
         table: &Precomputation,
-    ) -> Result<Vec<Tagged>, NodeError> {
-        let plan = table.plan(&dataset.manifest.schema)?;
-        let request = Precompute {
-            dataset: dataset.id,
-            table: table.clone(),
-            segment: Some(segment.id),
-        };
-        let mut evaluator = Evaluator::new(self.link.client()?.precompute(&request)?)?;
-        let cells = self.add_up(
-            &mut evaluator,
-            dataset,
-            &plan,
-            &[segment],
-            &Windows::default(),
-        )?;
-        Ok(evaluator.remask(&cells)?)
+        stream: impl Read,
+    ) -> Result<(), NodeError> {
+        let (plan, mut evaluator) = (table.plan(self.schema)?, Evaluator::new(stream)?);
+        let cells = self.add_up(&mut evaluator, &plan, &[segment], &Windows::default())?;
+        let (name, shape) = self.file_of(segment, Stored::Precomputed(table));
+        self.shelf
+            .write(&name, shape, |_| Ok(evaluator.remask(&cells)?))
     }
 
-    fn file_of(&self, dataset: &Dataset, segment: Segment, table: Stored<'_>) -> (PathBuf, Shape) {
+    /// Evaluates one key.
+    pub(crate) fn scan(
+        self,
+        plan: &Plan,
+        statement: &Statement,
+        lane: &Lane,
+        key: impl Read,
+    ) -> Result<Totals, NodeError> {
+        let (mut evaluator, mut cells) = (Evaluator::new(key)?, Vec::new());
+        let mut add_up =
+            |plan, segments| self.add_up(&mut evaluator, plan, segments, &lane.windows);
+        if statement.index.is_some() {
+            // An index's cells are those of each segment in turn.
+            let histogram = Plan::new(self.schema, &statement.program, &statement.shortcuts)?;
+            for segment in lane.segments.chunks(1) {
+                cells.extend(add_up(&histogram, segment)?);
+            }
+        } else {
+            cells = add_up(plan, &lane.segments)?;
+        }
+        Ok(Totals {
+            cells,
+            parts: vec![read_part(evaluator.stream())?],
+        })
+    }
+
+    /// Each name starts with the segment's, so its files go together.
+    pub(crate) fn file_of(self, segment: Segment, table: Stored<'_>) -> (String, Shape) {
+        let (rows, columns) = (segment.rows as usize, self.schema.columns());
         let (kind, rows, columns, totals) = match table {
-            Stored::Cells => (
-                "cells".into(),
-                segment.rows as usize,
-                dataset.manifest.schema.columns(),
-                dataset.manifest.schema.columns(),
-            ),
-            Stored::Precomputed(table) => (
-                table
-                    .attributes()
-                    .iter()
-                    .fold("totals".to_owned(), |name, a| format!("{name}-{a}")),
-                0,
-                0,
-                table.cells(),
-            ),
+            Stored::Cells => ("cells".into(), rows, columns, columns),
+            Stored::Sorted(attribute) => (format!("sorted-{attribute}"), rows, columns, 0),
+            Stored::Precomputed(table) => {
+                let attributes = table.attributes().iter();
+                let kind = attributes.fold("totals".to_owned(), |name, a| format!("{name}-{a}"));
+                (kind, 0, 0, table.cells())
+            }
         };
         let name = format!("{}.{kind}", segment.id);
+        let identity = leaf_hash(name.as_bytes());
         (
-            self.segments_dir.join(&name),
+            name,
             Shape {
-                identity: leaf_hash(name.as_bytes()),
+                identity,
                 rows,
                 columns,
                 totals,
             },
         )
     }
+
+    /// The AS's side of `plan`'s cells over `segments`.
+    fn add_up(
+        self,
+        evaluator: &mut Evaluator<impl Read>,
+        plan: &Plan,
+        segments: &[Segment],
+        windows: &Windows,
+    ) -> Result<Vec<Tagged>, NodeError> {
+        let mut sums = Sums::new(self.schema, plan);
+        for &segment in segments {
+            let (file, rows) = match window_of(plan, windows, segment) {
+                Some((attribute, rows)) => (self.open(segment, Stored::Sorted(attribute))?, rows),
+                None => {
+                    let cells = self.open(segment, Stored::Cells)?;
+                    sums.add_totals(&cells.totals().map_err(damaged(segment))?);
+                    for (position, table) in plan.shortcuts().precomputed.iter().enumerate() {
+                        let totals = self
+                            .open(segment, Stored::Precomputed(table))?
+                            .totals_at(sums.cells_read(position).iter().copied());
+                        sums.add_precomputed(position, &totals.map_err(damaged(segment))?);
+                    }
+                    (cells, 0..segment.rows as usize)
+                }
+            };
+            let load = |column, rows| file.column(column, rows).map_err(damaged(segment));
+            sums.add_rows(evaluator, rows, load)?;
+        }
+        Ok(sums.cells())
+    }
+}
+
+/// The attribute of the sorted copy that `plan` reads in place of `segment`, and the places in it.
+pub(super) fn window_of(
+    plan: &Plan,
+    windows: &Windows,
+    segment: Segment,
+) -> Option<(usize, Range<usize>)> {
+    Some((
+        plan.shortcuts().window?.attribute,
+        windows.0.get(&segment.id)?.clone(),
+    ))
 }
