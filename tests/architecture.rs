@@ -1,6 +1,6 @@
 //! What each crate may link, and what the code map says of the trusted code.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -28,19 +28,17 @@ const ROLES: [&str; 5] = [
     "crypte-owner-client",
 ];
 
-/// Each crate that `package` links when it is built alone, with its folder if it is ours.
-fn links(package: &str) -> BTreeMap<String, Option<PathBuf>> {
+/// What `cargo tree` prints for a package, with any more arguments after it.
+fn tree(package: &[&str]) -> String {
     let tree = Command::new(env!("CARGO"))
         .args([
             "tree",
-            "--offline",
+            "--locked",
             "--edges",
             "normal,no-proc-macro",
-            "--prefix",
-            "none",
             "--package",
-            package,
         ])
+        .args(package)
         .output()
         .unwrap();
     assert!(
@@ -48,6 +46,11 @@ fn links(package: &str) -> BTreeMap<String, Option<PathBuf>> {
         "{}",
         String::from_utf8_lossy(&tree.stderr)
     );
+    String::from_utf8(tree.stdout).unwrap()
+}
+
+/// Each crate that `package` links when it is built alone, with its folder if it is ours.
+fn links(package: &str) -> BTreeMap<String, Option<PathBuf>> {
     let entry = |line: &str| {
         let (name, rest) = line.split_once(' ').unwrap();
         let folder = rest.trim_end_matches(" (*)").split_once(" (");
@@ -56,8 +59,7 @@ fn links(package: &str) -> BTreeMap<String, Option<PathBuf>> {
             folder.map(|(_, folder)| folder.trim_end_matches(')').into()),
         )
     };
-    String::from_utf8(tree.stdout)
-        .unwrap()
+    tree(&[package, "--prefix", "none"])
         .lines()
         .map(entry)
         .collect()
@@ -103,11 +105,33 @@ fn the_trusted_code_has_no_sql_no_file_reader_and_no_store() {
         "crypte-tables",
         "csv",
         "indicatif",
+        "object_store",
         "quick-xml",
         "sqlparser",
         "zip",
     ];
     assert_links_none(CSP, &[STORE, &others]);
+}
+
+#[test]
+fn the_default_build_has_no_object_store() {
+    assert_links_none("crypte", &[&["object_store"]]);
+}
+
+/// Crates that are built together share their features, and a feature can bring in more crates.
+#[test]
+fn a_build_with_buckets_adds_only_a_trait_to_the_trusted_code() {
+    let below_csp = |features| {
+        let whole = tree(&["crypte", features, "--no-dedupe", "--prefix", "depth"]);
+        let lines = whole
+            .lines()
+            .map(|line| line.split_at(line.find(char::is_alphabetic).unwrap()));
+        let lines = lines.skip_while(|(_, name)| !name.starts_with(CSP)).skip(1);
+        let lines = lines.take_while(|&(depth, _)| depth != "1");
+        BTreeSet::from_iter(lines.map(|(_, name)| name.split(' ').next().unwrap().to_owned()))
+    };
+    let added = &below_csp("--features=bucket") - &below_csp("--features=");
+    assert_eq!(Vec::from_iter(added), ["futures-sink"]);
 }
 
 #[test]

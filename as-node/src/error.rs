@@ -1,7 +1,6 @@
 //! Why the AS fails a request. No message depends on a record's values.
 
 use std::io;
-use std::path::PathBuf;
 
 use crypte_ciphers::circuits::CircuitTooLarge;
 use crypte_ciphers::paillier::PaillierError;
@@ -14,7 +13,7 @@ use crypte_sql::SqlError;
 
 use crate::cluster::ClusterError;
 use crate::mode::mutual::MutualError;
-use crate::store::{Denial, StoreError, TableError};
+use crate::store::{Denial, ShelfError, StoreError, TableError};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum NodeError {
@@ -105,8 +104,8 @@ pub(crate) enum NodeError {
     Blocked { dataset: String, rows: u64 },
     #[error("a stored table of segment {0} is damaged: {1}")]
     Damaged(SegmentId, TableError),
-    #[error("a node of the cluster does not share the AS's folder {}; mount it at that path on every node", .0.display())]
-    NotShared(PathBuf),
+    #[error(transparent)]
+    Shelf(#[from] ShelfError),
     #[error(transparent)]
     Cluster(#[from] ClusterError),
     #[error(transparent)]
@@ -145,7 +144,7 @@ impl From<NodeError> for Refusal {
             Paillier(_) => Code::Internal,
             BatchTooLarge => Code::TooLarge,
             Cluster(ClusterError::Lane(refusal)) => refusal.code,
-            Cluster(_) | NotShared(_) => Code::Unavailable,
+            Cluster(_) | Shelf(_) => Code::Unavailable,
             Mutual(error) => error.code(),
             Sql(sql) | Request(RequestError::Sql(sql)) => {
                 let mut refusal = Refusal::new(Code::BadQuery, sql);

@@ -73,7 +73,7 @@ def commands(profile: str, target: Path) -> Path:
     if given := os.environ.get("CRYPTE_COMMANDS"):
         return Path(given)
     build = ["cargo", "build", "--locked", "--profile", profile, "--package", "crypte", "--bins"]
-    subprocess.run([*build, "--target-dir", target], check=True)
+    subprocess.run([*build, "--features", "bucket", "--target-dir", target], check=True)
     return target / ("debug" if profile == "dev" else profile)
 
 

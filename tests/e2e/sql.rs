@@ -39,7 +39,11 @@ fn generated_queries_agree_with_sqlite_in_mutual_mode() {
 }
 
 /// A file without quotes as an SQLite table, in which `?` is NULL.
-fn table<'a>(name: &str, columns: &str, lines: impl Iterator<Item = &'a str>) -> Connection {
+pub(crate) fn table<'a>(
+    name: &str,
+    columns: &str,
+    lines: impl Iterator<Item = &'a str>,
+) -> Connection {
     let sqlite = Connection::open_in_memory().unwrap();
     let typed = Vec::from_iter(columns.split(',').map(|column| format!("{column} NUMERIC")));
     sqlite

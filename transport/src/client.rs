@@ -248,6 +248,11 @@ impl Read for Stream {
     }
 }
 
+/// The same connections, for a server that does not speak crypte's protocol.
+pub fn agent_for(address: &str, identity: Identity) -> Result<Agent, &'static str> {
+    Ok(agent(identity.client_config(), proxy_for(address)?, None))
+}
+
 fn agent(tls: Arc<ClientConfig>, proxy: Option<Proxy>, pulse: Option<Pulse>) -> Agent {
     let config = Agent::config_builder()
         .http_status_as_error(false)

@@ -9,7 +9,7 @@ mod proxy;
 mod socket;
 pub mod tls;
 
-pub use client::{Client, Stream, path_segment};
+pub use client::{Client, Stream, agent_for, path_segment};
 pub use config::{Config, ConfigError};
 pub use csp::{attest_csp, challenge, connect_to_csp};
 pub use error::Error;

@@ -1,6 +1,7 @@
-//! `as-node lane`, which a Ray task runs: a [`Task`] comes in, and a [`Report`] goes out. Each is a
+//! `as-node lane`, which a Ray task runs: an [`Order`] comes in, and a [`Report`] goes out. Each is a
 //! line that names the format, and a line of JSON.
 
+use std::collections::HashSet;
 use std::io::{self, BufRead, Read, Write};
 
 use crypte_commands::Failure;
@@ -12,12 +13,20 @@ use serde::{Deserialize, Serialize};
 use super::{ClusterError, Task};
 use crate::cipher::Totals;
 use crate::error::NodeError;
-use crate::store::{Shelf, TableError};
+use crate::store::{Cache, Shelf, TableError, segment_of};
 
 /// Releases may plan a job differently, so a lane runs only under the AS's own.
 const FORMAT: &str = concat!("crypte lane 1, release ", env!("CARGO_PKG_VERSION"), "\n");
 /// A segment's submissions in base64, with room to spare.
 const MAX_BYTES: u64 = 256 << 20;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Order {
+    Run(Box<Task>),
+    /// Remove this node's copies of their files.
+    Forget(HashSet<SegmentId>),
+}
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -38,13 +47,24 @@ enum FormatError {
 }
 
 pub(crate) fn run_lane() -> Result<(), Failure> {
-    let task: Task = decode(io::stdin().lock()).map_err(Failure::bad_input)?;
+    let (order, cache) = (decode(io::stdin().lock()), Cache::of_this_user());
+    let task = match order.map_err(Failure::bad_input)? {
+        Order::Run(task) => task,
+        Order::Forget(segments) => {
+            let is_unwanted =
+                |name: &str| segment_of(name).is_some_and(|id| segments.contains(&id));
+            return cache.remove(is_unwanted).map_err(Failure::failed);
+        }
+    };
     // The Ray task holds our input open, so we end with it, even if it is killed.
     std::thread::spawn(|| {
         let _ = io::copy(&mut io::stdin(), &mut io::sink());
         std::process::exit(1);
     });
-    let report = match Shelf::open(&task.location).and_then(|shelf| task.run(&shelf, None)) {
+    let report = match Shelf::open(&task.location, cache)
+        .map_err(NodeError::from)
+        .and_then(|shelf| task.run(&shelf, None))
+    {
         Ok(totals) => Report::Done(totals),
         Err(NodeError::Damaged(segment, error)) if !matches!(error, TableError::Version(_)) => {
             Report::Damaged(segment, error.to_string())
@@ -53,23 +73,23 @@ pub(crate) fn run_lane() -> Result<(), Failure> {
         Err(NodeError::Io(error)) => return Err(Failure::failed(error)),
         Err(error) => Report::Failed(error.into()),
     };
-    io::stdout()
-        .write_all(&encode(&report))
-        .map_err(Failure::failed)
+    let printed = encode(&report).and_then(|report| io::stdout().write_all(&report));
+    printed.map_err(Failure::failed)
 }
 
-pub(super) fn encode(message: &impl Serialize) -> Vec<u8> {
+/// It fails on a path that is not UTF-8.
+pub(super) fn encode(message: &impl Serialize) -> io::Result<Vec<u8>> {
     let mut bytes = FORMAT.as_bytes().to_vec();
-    serde_json::to_writer(&mut bytes, message).expect("plain data");
+    serde_json::to_writer(&mut bytes, message)?;
     bytes.push(b'\n');
-    bytes
+    Ok(bytes)
 }
 
 pub(super) fn decode_report(bytes: &[u8]) -> Result<Totals, NodeError> {
     match decode(bytes).map_err(|error| ClusterError::Failed(error.to_string()))? {
         Report::Done(totals) => Ok(totals),
         Report::Damaged(segment, cause) => {
-            Err(NodeError::Damaged(segment, io::Error::other(cause).into()))
+            Err(NodeError::Damaged(segment, TableError::Reported(cause)))
         }
         Report::Failed(refusal) => Err(ClusterError::Lane(refusal).into()),
     }

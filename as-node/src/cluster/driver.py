@@ -13,7 +13,8 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 
@@ -75,7 +76,7 @@ class Driver:
         threading.Thread(target=self.keep_looking, daemon=True).start()
         retried: Any = [ChildProcessError]
         task = ray.remote(num_cpus=1, max_retries=RETRIES, retry_exceptions=retried)
-        lane = task(run_lane)
+        lane, errands = task(run_lane), ThreadPoolExecutor(1)
         while line := sys.stdin.buffer.readline():
             header = json.loads(line)
             id, body = header["id"], sys.stdin.buffer.read(header["bytes"])
@@ -83,11 +84,25 @@ class Driver:
                 if reference := self.running.get(id):
                     ray.cancel(reference)
                 continue
-            placed = lane.options(scheduling_strategy=self.near(header["place"]))
-            self.running[id] = reference = placed.remote(self.command, body)
+            if header["place"] is None:
+                self.running[id], outcome = None, errands.submit(self.everywhere, lane, body)
+            else:
+                placed = lane.options(scheduling_strategy=self.near(header["place"]))
+                self.running[id] = reference = placed.remote(self.command, body)
+                outcome = reference.future()
             self.needed.set()
-            reference.future().add_done_callback(partial(self.finish, id))
+            outcome.add_done_callback(partial(self.finish, id))
         ray.shutdown()
+
+    def everywhere(self, lane: Any, body: bytes) -> bytes:  # noqa: ANN401
+        import ray
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        self.look()
+        nodes = [NodeAffinitySchedulingStrategy(node, soft=False) for node in set(self.cpus)]
+        errands = [lane.options(num_cpus=0, scheduling_strategy=node) for node in nodes]
+        ray.get([errand.remote(self.command, body) for errand in errands], timeout=self.wait)
+        return b""
 
     def near(self, place: float) -> Any:  # noqa: ANN401
         """Prefers the node that had this place before, and so has its files cached."""
@@ -99,9 +114,13 @@ class Driver:
         return NodeAffinitySchedulingStrategy(node, soft=True, _spill_on_unavailable=True)
 
     def finish(self, id: int, outcome: "Future[bytes]") -> None:
+        from ray.exceptions import LocalRayletDiedError
+
         self.running.pop(id, None)
         try:
             self.reply(id, outcome.result(), None)
+        except LocalRayletDiedError:
+            self.end("its node on the AS's host has ended")
         except BaseException as error:
             # A task's error would otherwise come with its traceback.
             cause = getattr(error, "cause", None) or error
@@ -141,16 +160,15 @@ class Driver:
 
     def reply(self, id: int | None, body: bytes, error: str | None) -> None:
         header = json.dumps({"id": id, "bytes": len(body), "error": error})
-        with self.replying:
+        # The AS may have stopped.
+        with self.replying, suppress(BrokenPipeError):
             self.replies.write(header.encode() + b"\n" + body)
             self.replies.flush()
 
     def end(self, cause: str) -> NoReturn:
         """Fails every lane. The AS starts another driver for the next."""
-        try:
-            self.reply(None, b"", cause)
-        finally:
-            os._exit(1)
+        self.reply(None, b"", cause)
+        os._exit(1)
 
 
 if __name__ == "__main__":

@@ -6,10 +6,12 @@ mod garblers;
 mod ray;
 mod task;
 
+use std::collections::HashSet;
 use std::num::NonZero;
 use std::sync::Mutex;
 use std::time::Duration;
 
+use command::Order;
 pub(crate) use command::run_lane;
 use crypte_ledger::SegmentId;
 use crypte_messages::Refusal;
@@ -104,6 +106,14 @@ impl Cluster {
             lane_bytes: options.lane_bytes.get(),
             access: Mutex::default(),
         })
+    }
+
+    /// Has every node drop its copies of these segments. A withdrawal does not wait for one that is away.
+    pub(crate) fn forget(&self, segments: HashSet<SegmentId>) {
+        let order = Order::Forget(segments);
+        if let Some(Err(error)) = self.ray.as_ref().map(|ray| ray.run(&order, None, None)) {
+            tracing::warn!(%error, "a node may still have a removed segment in its cache");
+        }
     }
 }
 
@@ -225,9 +235,11 @@ impl Spread<'_> {
                 step,
             };
             match &self.cluster.ray {
-                Some(ray) => {
-                    command::decode_report(&ray.run(&command::encode(&task), place, watch)?)
-                }
+                Some(ray) => command::decode_report(&ray.run(
+                    &Order::Run(Box::new(task)),
+                    Some(place),
+                    watch,
+                )?),
                 None => task.run(&self.node.shelf, watch),
             }
         })

@@ -15,6 +15,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::ClusterError;
+use super::command::{Order, encode};
 use crate::error::NodeError;
 use crate::job::Watch;
 use crate::node::lock;
@@ -78,13 +79,15 @@ impl Ray {
         ray
     }
 
-    /// What `as-node lane` printed for `task`. Lanes with a near `place`, from 0 to 1, prefer the same node.
+    /// What `as-node lane` printed for `order`. Lanes with a near `place`, from 0 to 1, prefer the same node.
+    /// With none, it runs on every node.
     pub(super) fn run(
         &self,
-        task: &[u8],
-        place: f64,
+        order: &Order,
+        place: Option<f64>,
         watch: Option<&Watch<'_>>,
     ) -> Result<Vec<u8>, NodeError> {
+        let task = &encode(order)?;
         let (driver, id) = (self.driver()?, self.next_id.fetch_add(1, Ordering::Relaxed));
         let (sender, outcome) = channel();
         match &mut *lock(&driver.waiting) {

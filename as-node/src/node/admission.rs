@@ -8,7 +8,7 @@ use crypte_messages::Bytes;
 use crypte_messages::csp::{DatasetState, Envelopes, Forecast, Merge, Verdict};
 
 use super::background::BATCH_ROWS;
-use super::{Dataset, Node, lock, remove_files};
+use super::{Dataset, Node, lock};
 use crate::error::NodeError;
 use crate::job::at_most;
 use crate::store::Fate;
@@ -199,23 +199,18 @@ impl Node {
             }
             segments.push(envelopes);
         }
-        let retired: Vec<_> = small[..segments.len()]
-            .iter()
-            .map(|segment| segment.id.to_string())
-            .collect();
+        let retired = HashSet::from_iter(small[..segments.len()].iter().map(|segment| segment.id));
         csp.merge(&Merge {
             dataset: dataset.id,
             segments,
         })?;
         lock(&dataset.backlog).segments_changed();
-        remove_files(&self.segments_dir, |name| {
-            retired.iter().any(|id| name.starts_with(id))
-        })?;
         tracing::info!(
             dataset = dataset.name(),
             segments = retired.len(),
             "small segments merged"
         );
+        self.remove_segments(retired)?;
         Ok(true)
     }
 }

@@ -96,7 +96,11 @@ impl Node {
         let (tables, sorted) = (self.tables(dataset), Stored::Sorted(attribute));
         self.write_once(dataset, (segment, sorted), || {
             let (cells, (name, shape)) = (
-                tables.open(segment, Stored::Cells)?,
+                tables.open(
+                    segment,
+                    Stored::Cells,
+                    &Vec::from_iter(0..tables.schema.columns()),
+                )?,
                 tables.file_of(segment, sorted),
             );
             let stream = self.link.client()?.sort(&Sort {

@@ -39,7 +39,7 @@ use crate::folder::Folder;
 use crate::job::{Running, Streams};
 use crate::link::Link;
 use crate::mode::mutual::Witness;
-use crate::store::{Mirror, Shelf, Store};
+use crate::store::{Mirror, Place, Shelf, Store};
 
 pub(crate) struct Node {
     pub(crate) store: Store,
@@ -88,6 +88,10 @@ pub(crate) struct Settings {
     /// How often a few waiting submissions enter the ledger, unless a query needs them sooner
     #[arg(long, default_value = "3600", value_name = "SECONDS")]
     admit_every: NonZero<u64>,
+    /// Move the segment files to s3://BUCKET/PREFIX, to a shared folder by its absolute path, or back
+    /// to `local` [default: leave them where they are]
+    #[arg(long, value_name = "PLACE")]
+    segments: Option<Place>,
     #[command(flatten)]
     cluster: cluster::Options,
 }
@@ -124,16 +128,21 @@ impl Node {
             .datasets()?
             .into_iter()
             .map(|(key, manifest)| Dataset::open(&store, key, manifest));
+        let [segments_dir, keys_dir, pools_dir] =
+            ["segments", "keys", "randomness"].map(|name| folder.dir.join(name));
+        for folder in [&segments_dir, &keys_dir, &pools_dir] {
+            crypte_disk::create_private_folder(folder)?;
+        }
         let node = Self {
             datasets: Mutex::new(datasets.collect::<Result<_, _>>()?),
             witness: Witness::new(store.signing_key()?),
             store,
             link: Link::new(csp),
-            segments_dir: folder.dir.join("segments"),
-            shelf: Shelf::Folder(std::path::absolute(folder.dir.join("segments"))?),
+            segments_dir,
+            shelf: Shelf::settle(&folder.dir, settings.segments.clone())?,
             cluster: Cluster::new(&settings.cluster),
-            keys_dir: folder.dir.join("keys"),
-            pools_dir: folder.dir.join("randomness"),
+            keys_dir,
+            pools_dir,
             settings,
             mirror,
             following: Mutex::default(),
@@ -148,9 +157,6 @@ impl Node {
             streams: Streams::default(),
             mended: Mutex::default(),
         };
-        for folder in [&node.segments_dir, &node.keys_dir, &node.pools_dir] {
-            crypte_disk::create_private_folder(folder)?;
-        }
         // Drafts that a crash left have names that start with a dot.
         remove_files(&node.segments_dir, |name| name.starts_with('.'))?;
         node.remove_unused_keys()?;

@@ -12,7 +12,7 @@ use crypte_programs::Precomputation;
 use super::{Dataset, Node, lock, remove_files};
 use crate::error::NodeError;
 use crate::job::at_most;
-use crate::store::TableError;
+use crate::store::{Shelf, TableError, segment_of};
 
 impl Node {
     pub(crate) fn build_live_segments(
@@ -87,7 +87,7 @@ impl Node {
             if is_first {
                 tracing::warn!(%error, "rebuilding a segment");
                 lock(&dataset.backlog).segments_changed();
-                remove_files(&self.segments_dir, |name| name.starts_with(&id.to_string()))?;
+                self.remove_segments(HashSet::from([id]))?;
             }
             self.cipher(dataset)
                 .store_segment(untouched.swap_remove(position), tables)?;
@@ -99,9 +99,9 @@ impl Node {
 
     /// Removes the files of segments that are no longer live.
     pub(crate) fn remove_retired_files(&self) -> Result<(), NodeError> {
-        let segment_of = |name: &str| name.split('.').next()?.parse().ok().map(SegmentId);
         // Listed before the CSP is asked, so that a segment admitted meanwhile is not among them.
-        let mut retired = HashSet::new();
+        let mut retired =
+            HashSet::from_iter(self.shelf.names()?.iter().flat_map(|name| segment_of(name)));
         for entry in std::fs::read_dir(&self.segments_dir)? {
             retired.extend(entry?.file_name().to_str().and_then(segment_of));
         }
@@ -110,9 +110,21 @@ impl Node {
                 retired.remove(&segment.id);
             }
         }
-        Ok(remove_files(&self.segments_dir, |name| {
-            segment_of(name).is_some_and(|id| retired.contains(&id))
-        })?)
+        self.remove_segments(retired)
+    }
+
+    /// Removes every file of these segments, and every cached copy.
+    pub(crate) fn remove_segments(&self, segments: HashSet<SegmentId>) -> Result<(), NodeError> {
+        if segments.is_empty() {
+            return Ok(());
+        }
+        // First, so that after a crash the bucket still says what the nodes should forget.
+        if let (Some(cluster), Shelf::Bucket { .. }) = (&self.cluster, &self.shelf) {
+            cluster.forget(segments.clone());
+        }
+        let is_unwanted = |name: &str| segment_of(name).is_some_and(|id| segments.contains(&id));
+        remove_files(&self.segments_dir, is_unwanted)?;
+        self.shelf.remove(is_unwanted)
     }
 
     /// The catalogue's ids of a segment's rows, in order, and their envelopes, checked against its root.

@@ -31,7 +31,7 @@ use rusqlite::Connection;
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, ValueRef};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-pub(crate) use shelf::{Location, Shelf};
+pub(crate) use shelf::{Cache, Location, Place, Shelf, ShelfError, segment_of};
 pub(crate) use submissions::{Fate, Held};
 pub use table_file::read_untrusted_table;
 pub(crate) use table_file::{Shape, TableError, TableReader, TableWriter};

@@ -48,6 +48,9 @@ pub(crate) struct TableWriter<'a> {
 pub(crate) enum TableError {
     #[error("it cannot be read: {0}")]
     Unreadable(#[from] io::Error),
+    /// As a lane on another machine words it.
+    #[error("{0}")]
+    Reported(String),
     #[error("a checksum fails")]
     Checksum,
     #[error("it has format version {0}, and this release reads version {VERSION}; upgrade crypte")]
@@ -60,9 +63,28 @@ struct Layout {
     seed: u32,
 }
 
+impl Shape {
+    pub(crate) fn bytes(self) -> u64 {
+        Layout::new(self).offset(self.columns, 0)
+    }
+
+    /// Where the header and totals are, and then each of `columns`. Each span ends in a check, whose
+    /// last 8 bytes are never all zero.
+    pub(crate) fn spans(self, columns: &[usize]) -> Vec<Range<u64>> {
+        let layout = Layout::new(self);
+        let column = |&column: &usize| layout.offset(column, 0)..layout.offset(column + 1, 0);
+        let head = std::iter::once(0..layout.offset(0, 0));
+        head.chain(columns.iter().map(column)).collect()
+    }
+}
+
 impl TableReader {
     pub(crate) fn open(path: &Path, shape: Shape) -> Result<Self, TableError> {
-        let (file, layout, mut header) = (File::open(path)?, Layout::new(shape), [0; HEADER_BYTES]);
+        Self::new(File::open(path)?, shape)
+    }
+
+    pub(crate) fn new(file: File, shape: Shape) -> Result<Self, TableError> {
+        let (layout, mut header) = (Layout::new(shape), [0; HEADER_BYTES]);
         file.read_exact_at(&mut header, 0)?;
         let (fields, crc) = header.split_at(HEADER_BYTES - 4);
         let version = u32::from_le_bytes(std::array::from_fn(|i| header[MAGIC.len() + i]));

@@ -34,6 +34,9 @@ pub(crate) struct Spread {
     /// Also start a local Ray cluster of N nodes, and N workers of the CSP; it needs Python with Ray
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=64))]
     workers: Option<u8>,
+    /// Move the segment files to s3://BUCKET/PREFIX, to a folder by its absolute path, or back to `local`
+    #[arg(long, value_name = "PLACE")]
+    segments: Option<String>,
 }
 
 struct Server {
@@ -76,6 +79,12 @@ impl Trial {
             Readers::Owner,
         )?;
         let (mut serve, mut cluster) = (command(AS, "serve", &as_dir)?, Vec::new());
+        serve.args(
+            spread
+                .segments
+                .iter()
+                .flat_map(|place| ["--segments", place]),
+        );
         if let Some(workers) = spread.workers {
             let (folder, address) = (dir.join("worker"), csp.address());
             let mut init = command(CSP, "init-worker", &csp_dir)?;

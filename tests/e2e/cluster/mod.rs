@@ -1,6 +1,9 @@
 //! Work that is spread in lanes. Here the AS's side runs in its own threads, which needs no Python.
 
 mod balancer;
+#[cfg(feature = "bucket")]
+mod bucket;
+mod moving;
 mod ray;
 
 use std::process::{Child, Stdio};

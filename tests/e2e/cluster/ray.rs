@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
+use std::sync::Mutex;
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
@@ -17,6 +18,9 @@ pub(super) struct Started {
 
 impl Started {
     pub(super) fn by(command: &mut Command) -> Self {
+        // Ray gives a node 30 seconds to start, which several at once could miss on two cores.
+        static STARTING: Mutex<()> = Mutex::new(());
+        let _alone = STARTING.lock();
         let mut process = command
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())

@@ -32,9 +32,7 @@ impl Node {
         if !self.shelf.has(&name)? {
             write()?;
         }
-        // A node that has a folder of its own under the same path would have kept the file.
-        (self.shelf.has(&name)?.then_some(()))
-            .ok_or_else(|| NodeError::NotShared(self.segments_dir.clone()))
+        self.shelf.confirm(&name)
     }
 
     pub(super) fn build_segment(

@@ -1,6 +1,7 @@
 //! A segment's files, and the AS's side of each stream that reads or makes one. None of it needs
 //! the catalogue, so it runs in the AS and on a cluster alike.
 
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::ops::Range;
 
@@ -9,7 +10,7 @@ use crypte_ciphers::garbled::{Evaluator, Sums};
 use crypte_ledger::{Statement, leaf_hash};
 use crypte_messages::Bytes;
 use crypte_messages::csp::{Segment, read_part};
-use crypte_programs::{Plan, Precomputation, Schema};
+use crypte_programs::{Gate, Plan, Precomputation, Schema};
 use crypte_proofs::{Terms, admission};
 
 use crate::cipher::Totals;
@@ -34,13 +35,17 @@ pub(crate) struct Tables<'a> {
 }
 
 impl Tables<'_> {
+    /// Opens a file to read its totals and `columns`, which are in order.
     pub(crate) fn open(
         self,
         segment: Segment,
         table: Stored<'_>,
+        columns: &[usize],
     ) -> Result<TableReader, NodeError> {
         let (name, shape) = self.file_of(segment, table);
-        self.shelf.read(&name, shape).map_err(damaged(segment))
+        self.shelf
+            .read(&name, shape, columns)?
+            .map_err(damaged(segment))
     }
 
     pub(crate) fn write_labels(
@@ -136,16 +141,19 @@ impl Tables<'_> {
         segments: &[Segment],
         windows: &Windows,
     ) -> Result<Vec<Tagged>, NodeError> {
-        let mut sums = Sums::new(self.schema, plan);
+        let (mut sums, columns) = (Sums::new(self.schema, plan), columns_read(plan));
         for &segment in segments {
             let (file, rows) = match window_of(plan, windows, segment) {
-                Some((attribute, rows)) => (self.open(segment, Stored::Sorted(attribute))?, rows),
+                Some((attribute, rows)) => (
+                    self.open(segment, Stored::Sorted(attribute), &columns)?,
+                    rows,
+                ),
                 None => {
-                    let cells = self.open(segment, Stored::Cells)?;
+                    let cells = self.open(segment, Stored::Cells, &columns)?;
                     sums.add_totals(&cells.totals().map_err(damaged(segment))?);
                     for (position, table) in plan.shortcuts().precomputed.iter().enumerate() {
                         let totals = self
-                            .open(segment, Stored::Precomputed(table))?
+                            .open(segment, Stored::Precomputed(table), &[])?
                             .totals_at(sums.cells_read(position).iter().copied());
                         sums.add_precomputed(position, &totals.map_err(damaged(segment))?);
                     }
@@ -157,6 +165,14 @@ impl Tables<'_> {
         }
         Ok(sums.cells())
     }
+}
+
+fn columns_read(plan: &Plan) -> Vec<usize> {
+    let columns = plan.scan().gates().iter().flat_map(|gate| match gate {
+        Gate::Columns(columns) => &columns[..],
+        _ => &[],
+    });
+    BTreeSet::from_iter(columns.copied()).into_iter().collect()
 }
 
 /// The attribute of the sorted copy that `plan` reads in place of `segment`, and the places in it.
