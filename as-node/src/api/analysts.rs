@@ -49,7 +49,13 @@ impl Client {
     }
 
     fn can_read(self, past: &PastRequest) -> bool {
-        let is_old = |answer: &Answer| answer.version == crypte_messages::VERSION;
+        let is_old = |answer: &Answer| {
+            let is_mutual = answer
+                .release
+                .iter()
+                .any(|release| release.countersignature.is_some());
+            answer.version == crypte_messages::VERSION && !is_mutual
+        };
         self == Self::Later
             || (past.request.is_first_edition() && past.answer.as_ref().is_none_or(is_old))
     }
