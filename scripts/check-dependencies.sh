@@ -24,7 +24,8 @@ check() {
   done
 }
 
-for manifest in $(git ls-files '*Cargo.toml' ':!fuzz'); do
+# The peer's benchmark lists crates only to pin their versions.
+for manifest in $(git ls-files '*Cargo.toml' ':!fuzz' ':!benches/polytune'); do
   check "$(dirname "$manifest")" dependencies src
   # The end-to-end tests compile the fuzzers' decoders in.
   check "$(dirname "$manifest")" dev-dependencies src tests benches examples fuzz/src
