@@ -108,13 +108,17 @@ pub(crate) fn router(enclave: Shared, callers: Callers, strangers: Strangers) ->
         .route("/v1/jobs/submit", call(Enclave::submit))
         .merge(cipher::routes())
         .merge(mode::routes());
+    let invitation = enclave.worker_invitation(callers.analytics_server);
+    let invited = invitation.hash();
     let operator = Router::new()
+        .route("/v1/workers/invitation", get(async || Json(invitation)))
         .route("/v1/removals", call(Enclave::allow_removal))
         .route("/v1/mutual/thaw", call(Enclave::thaw))
         .route("/v1/invitations", call(Enclave::invite))
         .route("/v1/invitations/revoke", call(Enclave::revoke));
     let join = call(move |enclave, join| enclave.join(join, callers.analytics_server));
-    let join = limit_body(Router::new().route("/v1/workers", join), MAX_JOIN_BYTES);
+    let join = limit_body(Router::new().route("/v1/workers", join), MAX_JOIN_BYTES)
+        .route_layer(from_fn_with_state(invited, authenticate));
     let grants = Router::new().route("/v1/workers/grants", call(Enclave::grant_to_worker));
     let workers = enclave
         .for_workers(callers.analytics_server)
@@ -125,7 +129,8 @@ pub(crate) fn router(enclave: Shared, callers: Callers, strangers: Strangers) ->
         [callers.analytics_server, callers.operator].contains(&credential.hash())
     };
     let routes = strangers
-        .limit(limit_body(public, 0).merge(join), is_known)
+        .limit(limit_body(public, 0), is_known)
+        .merge(join)
         .merge(lane_routes(lanes))
         .merge(
             limit_body(grants, MAX_REQUEST_BYTES)

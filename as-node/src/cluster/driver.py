@@ -69,7 +69,7 @@ class Driver:
         try:
             import ray
         except ImportError:
-            self.end(f"{sys.executable} lacks Ray; `pip install 'crypte[cluster]'` there")
+            self.end(f"{sys.executable} lacks Ray; `pip install ray` there")
         ray.init(self.address, logging_level=logging.ERROR, log_to_driver=False)
         self.look()
         self.needed_since = None

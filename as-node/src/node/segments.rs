@@ -12,7 +12,7 @@ use crypte_programs::Precomputation;
 use super::{Dataset, Node, lock, remove_files};
 use crate::error::NodeError;
 use crate::job::at_most;
-use crate::store::{Shelf, TableError, segment_of};
+use crate::store::{TableError, segment_of};
 
 impl Node {
     pub(crate) fn build_live_segments(
@@ -119,7 +119,7 @@ impl Node {
             return Ok(());
         }
         // First, so that after a crash the bucket still says what the nodes should forget.
-        if let (Some(cluster), Shelf::Bucket { .. }) = (&self.cluster, &self.shelf) {
+        if let Some(cluster) = &self.cluster {
             cluster.forget(segments.clone());
         }
         let is_unwanted = |name: &str| segment_of(name).is_some_and(|id| segments.contains(&id));

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crypte_attestation::Platform;
+use crypte_attestation::{Measurement, Platform};
 use crypte_commands::service::{Lifetime, Logging, cannot_serve, create_folder, listen};
 use crypte_commands::{Failure, Format, write};
 use crypte_disk::Readers;
@@ -58,8 +58,18 @@ struct Worker(Client);
 impl InitWorker {
     pub(crate) fn run(self, format: Format) -> Result<(), Failure> {
         let (mut link, platform) = (Config::load(self.folder.link())?, self.out.join(PLATFORM));
-        (link.address, link.credential) = (self.address.unwrap_or(link.address), None);
+        link.address = self.address.unwrap_or(link.address);
         Config::check_address(&link.address)?;
+        // Opening the platform from other code would add that to the history, which no policy lists.
+        let (csp, attested) = connect_to_csp(&Config::load(self.folder.local())?)?;
+        let executable = std::env::current_exe().map_err(Failure::failed)?;
+        let own = Measurement::of_file(executable).map_err(Failure::failed)?;
+        if own != attested.enclave.measurement() {
+            return Err(Failure::bad_input(
+                "this executable is not the one that the CSP runs; run `init-worker` with that one",
+            ));
+        }
+        link.credential = Some(csp.get("/v1/workers/invitation")?);
         create_folder(&self.out)?;
         if Platform::open(&platform).is_err() {
             let own = self.folder.open_platform()?;

@@ -68,6 +68,12 @@ impl Enclave {
         })
     }
 
+    /// What a worker shows to join. Only the CSP's operator can get it, so a copy of the platform
+    /// alone gets nobody a secret.
+    pub(crate) fn worker_invitation(&self, analytics_server: Hash) -> Credential {
+        self.credential(Purpose::WorkerInvitation, analytics_server)
+    }
+
     pub(crate) fn lanes_credential(&self, analytics_server: Hash) -> Credential {
         self.credential(Purpose::LaneCredential, analytics_server)
     }

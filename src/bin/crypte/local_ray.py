@@ -34,7 +34,7 @@ def run(nodes: int, folder: Path) -> None:
     try:
         from ray.cluster_utils import Cluster
     except ImportError:
-        sys.exit(f"error: {sys.executable} lacks Ray; `pip install 'crypte[cluster]'` there")
+        sys.exit(f"error: {sys.executable} lacks Ray; `pip install ray` there")
 
     cluster: Any = Cluster()
     try:

@@ -68,10 +68,17 @@ fn scan(worker: &CspClient, rogue: &Rogue, job: &Job, held: &Held) -> Lane {
 }
 
 /// Joins from `platform`, with an attestation that is for the CSP with the key `csp`.
-fn join(rogue: &Rogue, platform: &Platform, csp: Hash, shown: [u8; 32]) -> Result<Client, Error> {
+fn join(
+    site: &Site,
+    rogue: &Rogue,
+    platform: &Platform,
+    csp: Hash,
+    shown: [u8; 32],
+) -> Result<Client, Error> {
     let binding = hash_for(Purpose::WorkerJoin, &[csp.0, [7; 32]].concat());
     let document = Bytes(platform.attest(&binding.0, None).unwrap().document);
-    let client = rogue.csp.client().clone();
+    let link = crypte::Config::load(site.path("worker/csp.toml")).unwrap();
+    let client = at_csp(site, rogue, &link.credential.unwrap());
     let joined: Value = client.post(
         "/v1/workers",
         &json!({ "document": document, "secret": shown }),
@@ -128,7 +135,7 @@ fn a_worker_that_lies_about_its_masks_fails_the_proof() {
         rogue.segment(2, 30),
     );
     let platform = Platform::open_as(site.path("worker/platform"), true_code()).unwrap();
-    let liar = join(&rogue, &platform, rogue.manifest.keys.tls, [7; 32]).unwrap();
+    let liar = join(&site, &rogue, &platform, rogue.manifest.keys.tls, [7; 32]).unwrap();
     let seal_of = |job: &Job| {
         let ask = json!({ "key": key_request(job, &held) });
         let (_, mut grant): (Value, Value) = liar.post("/v1/workers/grants", &ask).unwrap();
@@ -170,7 +177,11 @@ fn only_the_csps_own_code_under_its_own_root_gets_a_secret() {
     let (rogue, _worker) = (Rogue::new(&site), site.worker());
     let (tls, own) = (rogue.manifest.keys.tls, site.path("worker/platform"));
     let refuses = |platform: &Platform, csp, shown, words| {
-        refused(join(&rogue, platform, csp, shown), Code::Untrusted, words);
+        refused(
+            join(&site, &rogue, platform, csp, shown),
+            Code::Untrusted,
+            words,
+        );
     };
     let platform = Platform::open_as(&own, true_code()).unwrap();
     // What a false CSP could pass on, and what a host that saw the document could send.
@@ -306,4 +317,33 @@ fn claims_admit_each_envelope_once_and_only_as_they_were_sealed() {
         rogue.fetch(&sealed[..2]).id,
         rogue.csp.dataset(rogue.id).unwrap().segments[0].id
     );
+}
+
+#[test]
+fn a_copy_of_the_platform_alone_joins_no_csp() {
+    let site = Site::start();
+    let rogue = Rogue::new(&site);
+    let platform = Platform::open_as(site.path("platform"), true_code()).unwrap();
+    let binding = hash_for(
+        Purpose::WorkerJoin,
+        &[rogue.manifest.keys.tls.0, [7; 32]].concat(),
+    );
+    let document = Bytes(platform.attest(&binding.0, None).unwrap().document);
+    let link = crypte::Config::load(site.path("csp/link.toml")).unwrap();
+    let as_the_as = || at_csp(&site, &rogue, link.credential.as_ref().unwrap());
+    let secret = [7; 32];
+    let join = json!({ "document": document, "secret": secret });
+    for outcome in [
+        as_the_as().post::<Value>("/v1/workers", &join),
+        as_the_as().get("/v1/workers/invitation"),
+    ] {
+        assert_eq!(outcome.unwrap_err().code(), Some(Code::Unauthenticated));
+    }
+
+    site.run(
+        "crypte csp-enclave init-worker --dir csp --platform platform --out worker",
+        &[],
+    )
+    .fails(2, "not the one that the CSP runs");
+    assert_eq!(platform.history().unwrap(), [true_code()]);
 }
