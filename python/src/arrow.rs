@@ -59,7 +59,15 @@ impl Frame for Batches {
 
     fn rows(&self) -> FrameRows<'_> {
         Box::new(self.batches.iter().flat_map(|batch| {
-            let columns = Vec::from_iter(batch.columns().iter().map(|array| reader(array)));
+            let fields = batch.schema_ref().fields().iter();
+            let columns = Vec::from_iter(fields.zip(batch.columns()).map(|(field, array)| {
+                // What is stored is an ordinal, which would pass for a number.
+                if field.extension_type_name() == Some("pandas.period") {
+                    Box::new(|_| Datum::other("a period"))
+                } else {
+                    reader(array)
+                }
+            }));
             let row = move |at| Ok::<_, TableError>(columns.iter().map(|read| read(at)).collect());
             (0..batch.num_rows()).map(row)
         }))

@@ -11,6 +11,7 @@ from typing import Any
 
 import crypte
 import duckdb
+import pandas as pd
 import people
 import polars as pl
 import pyarrow as pa
@@ -116,3 +117,14 @@ def test_a_parquet_file_is_drafted_submitted_and_counted(
     submit = [BIN / "owner-client", "--config", client.config, "submit", empty, "--dry-run"]
     ran = subprocess.run([*map(str, submit), "--csv", file], capture_output=True, text=True)
     assert ran.returncode == 2 and 'row 3, column 2 (sex): "other"' in ran.stderr
+
+
+def test_a_period_is_never_read_as_its_ordinal(client: crypte.Client, tmp_path: Path) -> None:
+    attribute = '{ name = "year", type = "integer", min = 0, max = 3000 }'
+    client.create_dataset(f'name = "years"\nattribute = [{attribute}]', budget=1)
+    frame = pd.DataFrame({"year": pd.period_range("2024", periods=1, freq="Y")})
+    frame.to_parquet(tmp_path / "years.parquet")
+    assert "SIMULATED" in str(client.submit("years", frame, dry_run=True))
+    for stored in (tmp_path / "years.parquet", pa.Table.from_pandas(frame)):
+        with pytest.raises(crypte.InputError, match=r"column 1 \(year\)"):
+            client.submit("years", stored, dry_run=True)

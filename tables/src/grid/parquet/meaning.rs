@@ -18,10 +18,20 @@ pub(super) enum Meaning {
     Signed,
     Unsigned,
     Float,
-    Decimal { scale: i8, is_big_endian: bool },
+    Decimal {
+        scale: i8,
+        is_big_endian: bool,
+    },
     Date,
-    Time { unit: i128 },
-    Instant { unit: i128, is_utc: bool },
+    Time {
+        unit: i128,
+    },
+    Instant {
+        unit: i128,
+        is_utc: bool,
+    },
+    /// Impala's and Spark's twelve bytes: a time of day, then a Julian day.
+    Int96,
     Text,
     Other,
 }
@@ -33,7 +43,7 @@ impl Meaning {
             (Some(0), _) => (Storage::Bit, Self::Truth),
             (Some(1), _) => (Storage::Fixed(4), Self::Signed),
             (Some(2), _) => (Storage::Fixed(8), Self::Signed),
-            (Some(3), _) => (Storage::Fixed(12), Self::utc(1)),
+            (Some(3), _) => (Storage::Fixed(12), Self::Int96),
             (Some(4), _) => (Storage::Fixed(4), Self::Float),
             (Some(5), _) => (Storage::Fixed(8), Self::Float),
             (Some(6), _) => (Storage::Counted, Self::Text),
@@ -98,9 +108,9 @@ impl Meaning {
                 Self::Decimal { scale, .. } => Datum::decimal(signed(bytes)?, scale),
                 Self::Date => Datum::date(signed(bytes)?.try_into().ok()?),
                 Self::Time { unit } => Datum::time(signed(bytes)?.checked_mul(unit)?),
-                // Impala's and Spark's twelve bytes: a time of day, then a Julian day.
-                Self::Instant { .. } if bytes.len() == 12 => {
-                    let (time, day) = (signed(&bytes[..8])?, signed(&bytes[8..])?);
+                Self::Int96 => {
+                    let (time, day) = bytes.split_at_checked(8)?;
+                    let (time, day) = (signed(time)?, signed(day)?);
                     Datum::instant((day - EPOCH) * DAY + time, &TimeZone::UTC)
                 }
                 Self::Instant { unit, .. } => {

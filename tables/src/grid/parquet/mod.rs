@@ -12,6 +12,7 @@ mod meaning;
 mod thrift;
 mod values;
 
+use std::collections::HashSet;
 use std::io::Read;
 use std::iter;
 use std::ops::Range;
@@ -47,8 +48,13 @@ struct Group<'a> {
     room: Room,
 }
 
-/// The memory that a row group's pages and dictionaries may still take.
-struct Room(u64);
+struct Room {
+    /// What a row group's pages and dictionaries may still take.
+    memory: u64,
+    /// What the whole pass may still unpack. Pages can be empty and chunks can overlap, so memory
+    /// alone would not bound the time.
+    work: u64,
+}
 
 impl Parquet {
     /// `None` if the file, which begins with `start`, is not Parquet.
@@ -74,7 +80,13 @@ impl Parquet {
         if footer.child(8).is_some() {
             return Err(ParquetError::Encrypted.into());
         }
-        let (headings, columns) = columns::of_schema(footer.children(2))?;
+        let (headings, mut columns) = columns::of_schema(footer.children(2))?;
+        let ordinals = ordinals(&footer);
+        for (heading, column) in headings.iter().zip(&mut columns) {
+            if let Some(column) = column.as_mut().filter(|_| ordinals.contains(heading)) {
+                column.meaning = Meaning::Other;
+            }
+        }
         let rows = footer.count(3)?;
         let mut counts = footer.children(4).map(|group| group.count(3).ok());
         if counts.try_fold(0, |sum: u64, rows| sum.checked_add(rows?)) != Some(rows) {
@@ -92,7 +104,7 @@ impl Parquet {
         }))
     }
 
-    fn group(&self, group: &Struct) -> Result<Group<'_>> {
+    fn group(&self, group: &Struct, before: Option<&Room>) -> Result<Group<'_>> {
         let mut stored = group.children(1).enumerate();
         let mut chunks = Vec::new();
         for column in &self.columns {
@@ -108,12 +120,13 @@ impl Parquet {
         Ok(Group {
             chunks,
             rows_left: group.count(3)?,
-            room: Room(
-                self.source
-                    .len()
-                    .saturating_mul(50)
-                    .clamp(256 << 20, 2 << 30),
-            ),
+            room: Room {
+                memory: (self.source.len().saturating_mul(50)).clamp(256 << 20, 2 << 30),
+                work: before.map_or(
+                    self.source.len().saturating_mul(10_000).max(4 << 30),
+                    |room| room.work,
+                ),
+            },
         })
     }
 }
@@ -130,7 +143,10 @@ impl Frame for Parquet {
                 return Ok(Some(row));
             }
             match groups.next() {
-                Some(group) => current = Some(self.group(&group)?),
+                Some(group) => {
+                    let before = current.as_ref().map(|before| &before.room);
+                    current = Some(self.group(&group, before)?);
+                }
                 None => return Ok(None),
             }
         };
@@ -139,7 +155,7 @@ impl Frame for Parquet {
 
     fn is_utc(&self, column: usize) -> bool {
         matches!(&self.columns[column], Some(column)
-            if matches!(column.meaning, Meaning::Instant { is_utc: true, .. }))
+            if matches!(column.meaning, Meaning::Instant { is_utc: true, .. } | Meaning::Int96))
     }
 }
 
@@ -163,19 +179,52 @@ impl Group<'_> {
                 break;
             }
         }
+        self.room.spend(bytes as u64)?;
         Ok(Some(row))
     }
 }
 
 impl Room {
     fn take(&mut self, bytes: u64) -> Result<()> {
-        self.0 = self.0.checked_sub(bytes).ok_or(ParquetError::Inflated)?;
+        self.memory = self
+            .memory
+            .checked_sub(bytes)
+            .ok_or(ParquetError::Inflated)?;
+        self.spend(bytes)
+    }
+
+    fn spend(&mut self, bytes: u64) -> Result<()> {
+        self.work = self.work.checked_sub(bytes).ok_or(ParquetError::Inflated)?;
         Ok(())
     }
 
     fn give_back(&mut self, bytes: u64) {
-        self.0 += bytes;
+        self.memory += bytes;
     }
+}
+
+/// The columns in which pandas has stored periods or durations as plain integers.
+fn ordinals(footer: &Struct) -> HashSet<String> {
+    #[derive(serde::Deserialize)]
+    struct Pandas {
+        columns: Vec<Described>,
+    }
+    #[derive(serde::Deserialize)]
+    struct Described {
+        field_name: Option<String>,
+        numpy_type: String,
+    }
+    let notes = footer.children(5).filter_map(|note| {
+        note.binary(1).filter(|key| key.rest() == b"pandas")?;
+        serde_json::from_slice::<Pandas>(note.binary(2)?.rest()).ok()
+    });
+    let is_ordinal = |column: &Described| {
+        ["period", "timedelta"]
+            .iter()
+            .any(|kind| column.numpy_type.starts_with(kind))
+    };
+    let columns = notes.flat_map(|pandas| pandas.columns).filter(is_ordinal);
+    columns.filter_map(|column| column.field_name).collect()
 }
 
 /// A few bytes can stand for any number of equal values, and each row costs its reader memory.
@@ -194,4 +243,19 @@ fn read(source: &Source, bytes: Range<u64>) -> Result<Input> {
 
 fn damaged(cause: &'static str) -> TableError {
     ParquetError::Damaged(cause).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn memory_that_is_given_back_buys_no_more_work() {
+        let mut room = Room {
+            memory: 10,
+            work: 35,
+        };
+        let pages = (0..9).take_while(|_| room.take(10).map(|()| room.give_back(10)).is_ok());
+        assert_eq!(pages.count(), 3);
+    }
 }
