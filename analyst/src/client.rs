@@ -107,12 +107,18 @@ impl Analyst {
 
     /// Asks, pays, and checks the answer. It covers every submission acknowledged before it.
     pub fn query(&self, request: &Request) -> Result<Answer, AnalystError> {
-        self.query_compiled(request).map(|(answer, _)| answer)
+        self.query_compiled(request, || ())
+            .map(|(answer, _)| answer)
     }
 
-    /// [`query`](Self::query), and the query that the answer was checked against.
+    /// [`query`](Self::query), and the query that the answer was checked against. `before_paying`
+    /// runs last of all before the request is sent.
     #[doc(hidden)]
-    pub fn query_compiled(&self, request: &Request) -> Result<(Answer, Query), AnalystError> {
+    pub fn query_compiled(
+        &self,
+        request: &Request,
+        before_paying: impl FnOnce(),
+    ) -> Result<(Answer, Query), AnalystError> {
         let (request, request_id) = request.clone().named()?;
         let (price, terms) = (
             request.price()?,
@@ -121,6 +127,7 @@ impl Analyst {
         let mut query = request
             .for_version(LATER_VERSION)
             .compile(&terms.manifest, terms.protocol())?;
+        before_paying();
         let answer: Answer =
             self.client
                 .post("/v1/query", &request)

@@ -183,7 +183,10 @@ class Client:
         return ask(self._open(), asked, self._progress)
 
     def history(self, limit: int = 20, *, before: int | None = None) -> list[PastRequest]:
-        """Up to 1,000 of your requests, newest first, from `before` the one with that number."""
+        """Up to 1,000 of your requests, newest first, from `before` the one with that number.
+
+        The operator gets everyone's.
+        """
         entries = self._run("Asking", lambda to: to.history(limit, before))
         return [PastRequest("", entry) for entry in entries]
 
@@ -255,7 +258,10 @@ class Client:
             "reading": reading_options(reading),
         }
         given = None if data is None else source(data)
-        return Submission(*self._run("Checking the terms", lambda to: to.submit(given, choices)))
+        text, fields = self._run("Checking the terms", lambda to: to.submit(given, choices))
+        if fields["terms"]["simulated"]:
+            text += "\nThe enclave is SIMULATED: whoever runs the CSP's host can read its keys."
+        return Submission(text, fields)
 
     def check(self, receipts: File) -> Check:
         """Proves that each record in a receipts file is in the ledger, or raises."""

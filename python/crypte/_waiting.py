@@ -9,7 +9,15 @@ from typing import Any
 
 from . import _native
 from ._answer import Answer
-from ._errors import Error, InputError, Interrupted, ServerError, translated, warn
+from ._errors import (
+    Error,
+    InputError,
+    Interrupted,
+    ServerError,
+    VerificationError,
+    translated,
+    warn,
+)
 from ._progress import Progress
 
 # Python sees a signal only between two waits.
@@ -47,10 +55,9 @@ def run(start: Callable[[], _native.Task], stage: str, shown: bool | None) -> An
         raise
     finally:
         progress.clear()
-    outcome = result(task)
     for note in task.notes():
         warn(note)
-    return outcome
+    return result(task)
 
 
 def ask(connection: _native.Connection, question: dict[str, object], shown: bool | None) -> Answer:
@@ -97,6 +104,8 @@ def watch(
 def cancel(
     connection: _native.Connection, task: _native.Task | None, request_id: str
 ) -> Interrupted:
+    if task is not None:
+        task.stop()  # A request that has not left yet never will.
     cancelling = connection.cancel(request_id, insist=True)
     with suppress(KeyboardInterrupt):
         wait_for_any([cancelling] if task is None else [task, cancelling])
@@ -105,8 +114,10 @@ def cancel(
     if task is not None and task.wait(0):
         try:
             answer = Answer(*result(task))
+        except VerificationError:
+            raise
         except Error as error:
-            is_cancelled |= isinstance(error, InputError)
+            is_cancelled |= isinstance(error, InputError) or str(error) == "stopped"
     if answer is not None:
         message = "too late to cancel, so it was charged; this exception's `answer` has the answer"
     elif is_cancelled:

@@ -75,8 +75,8 @@ impl Connection {
     }
 
     fn query(&self, question: Question) -> PyResult<Task> {
-        self.as_analyst(move |analyst, _| {
-            let (answer, query) = analyst.query_compiled(&question.request()?)?;
+        self.as_analyst(move |analyst, task| {
+            let (answer, query) = analyst.query_compiled(&question.request()?, || task.tick())?;
             Ok(analyst::answer(answer, &query))
         })
     }
