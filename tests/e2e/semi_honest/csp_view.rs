@@ -74,7 +74,9 @@ impl CspView {
                 .iter()
                 .map(|c| Fp::reduce(c.parse().unwrap())),
         );
-        let key = self.master.derive(Purpose::Part, &[]);
+        let key = self
+            .master
+            .derive(Purpose::JobPart, job.statement.job.bytes());
         for part in &job.parts {
             let part = unseal(&key, part, &[b"1", &job.statement.job.bytes()[..]].concat());
             let shares = match postcard::take_from_bytes(&part).unwrap() {
