@@ -19,7 +19,11 @@ def test_a_rerun_sends_only_what_is_new(client: crypte.Client, empty: str, recei
     assert owner.submit(empty, frame[:8], receipts=receipts).new == 8
     sent = owner.submit(empty, frame[::-1], receipts=receipts)
     assert (sent.new, sent.first_records) == (4, None)
-    assert str(sent) == f"Sent 4 new records to {empty}.\nAlready in the receipts: 8 records."
+    assert str(sent).splitlines() == [
+        f"Sent 4 new records to {empty}.",
+        "Already in the receipts: 8 records.",
+        "The enclave is SIMULATED: whoever runs the CSP's host can read its keys.",
+    ]
     edited = frame.assign(sex="Male")
     with pytest.raises(crypte.InputError, match="allow_changed=True"):
         owner.submit(empty, edited, receipts=receipts)
