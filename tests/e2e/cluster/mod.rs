@@ -1,7 +1,6 @@
 //! Work that is spread in lanes. Here the AS's side runs in its own threads, which needs no Python.
 
 mod balancer;
-#[cfg(feature = "bucket")]
 mod bucket;
 mod moving;
 mod ray;
