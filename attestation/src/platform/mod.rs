@@ -55,12 +55,12 @@ struct History {
 impl Platform {
     /// Makes a new platform in `dir`, and opens it for the running executable.
     pub fn create(dir: impl AsRef<Path>) -> Result<Self, PlatformError> {
-        Self::create_as(dir, measure_self()?)
+        Self::create_as(dir, Self::measure_self()?)
     }
 
     /// Opens the platform in `dir` for the running executable, which enters its history.
     pub fn open(dir: impl AsRef<Path>) -> Result<Self, PlatformError> {
-        Self::open_as(dir, measure_self()?)
+        Self::open_as(dir, Self::measure_self()?)
     }
 
     /// [`create`](Self::create) with a given measurement, for tests that play several programs.
@@ -93,6 +93,18 @@ impl Platform {
     /// unseal nothing of this one's.
     pub fn create_sibling(&self, dir: impl AsRef<Path>) -> Result<(), PlatformError> {
         provision(dir.as_ref(), self.identity.root.clone())
+    }
+
+    /// The measurement that opening a platform from this program would record.
+    pub fn measure_self() -> Result<Measurement, PlatformError> {
+        // On Linux this is the running image, even if its file has since been replaced.
+        let measured = match Measurement::of_file("/proc/self/exe") {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                std::env::current_exe().and_then(Measurement::of_file)
+            }
+            measured => measured,
+        };
+        measured.map_err(PlatformError::Unmeasurable)
     }
 
     /// The root certificate, for clients' policies.
@@ -187,15 +199,4 @@ fn provision(dir: &Path, root: Root) -> Result<(), PlatformError> {
         sealing_secret: rand::random(),
     };
     files::write_json(dir, IDENTITY_FILE, &identity)
-}
-
-fn measure_self() -> Result<Measurement, PlatformError> {
-    // On Linux this is the running image, even if its file has since been replaced.
-    let measured = match Measurement::of_file("/proc/self/exe") {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            std::env::current_exe().and_then(Measurement::of_file)
-        }
-        measured => measured,
-    };
-    measured.map_err(PlatformError::Unmeasurable)
 }

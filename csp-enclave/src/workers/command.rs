@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crypte_attestation::{Measurement, Platform};
+use crypte_attestation::Platform;
 use crypte_commands::service::{Lifetime, Logging, cannot_serve, create_folder, listen};
 use crypte_commands::{Failure, Format, write};
 use crypte_disk::Readers;
@@ -62,8 +62,7 @@ impl InitWorker {
         Config::check_address(&link.address)?;
         // Opening the platform from other code would add that to the history, which no policy lists.
         let (csp, attested) = connect_to_csp(&Config::load(self.folder.local())?)?;
-        let executable = std::env::current_exe().map_err(Failure::failed)?;
-        let own = Measurement::of_file(executable).map_err(Failure::failed)?;
+        let own = Platform::measure_self().map_err(Failure::failed)?;
         if own != attested.enclave.measurement() {
             return Err(Failure::bad_input(
                 "this executable is not the one that the CSP runs; run `init-worker` with that one",
